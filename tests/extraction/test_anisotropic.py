@@ -111,10 +111,12 @@ def test_chiral_slab_from_its_optical_rotation(tmp_path, kappa, thickness):
     assert_found(result, {"eps": 3 - 0.02j, "mu": 1.2, "kappa": kappa})
 
 
-def test_omega_slab_on_a_bench_with_no_arm():
+@pytest.mark.parametrize("noise", [3e-4, 5e-4, 1e-3, 2e-3])
+def test_omega_slab_on_a_bench_with_no_arm(noise):
+    """The x–z pose alone leaves the turns of εz open, and the y–z pose decides them."""
     truth = demo_truth(X_BAND)
     medium = MODELS["omega"].medium(np.stack(list(truth.values()), axis=-1))
-    data = observe(X_BAND, medium, 6e-3, POSES, 3e-4).changed(
+    data = observe(X_BAND, medium, 6e-3, POSES, noise).changed(
         lambda each: replace(each, measured=each.measured & (IS_TRANSMISSION | (each.theta == 0)))
     )
     assert_found(extract_parameters(data, MODELS["omega"]), truth)

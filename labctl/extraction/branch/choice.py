@@ -46,6 +46,11 @@ class Choice:
     evidence: Evidence  # of the chosen path alone
     is_certain: bool  # the misfit alone decides, everywhere
 
+    def swapped(self) -> "Choice":
+        """Return the choice of the rival, wherever this one is ambiguous."""
+        turns = np.where(self.ambiguous, self.rival_turns, self.turns)
+        return replace(self, turns=turns, rival_turns=self.turns)
+
 
 def choose_branch(
     problem: Problem, sd: Real, starts: Starts, audible: Mask, is_clear: Mask

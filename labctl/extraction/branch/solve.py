@@ -16,7 +16,7 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import Fit, fit
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.thresholds import DECISIVE, MIN_TRANSMISSION_SNR, SAME_VALUE
+from labctl.extraction.thresholds import DECISIVE, MAX_LEAD, MIN_TRANSMISSION_SNR, SAME_VALUE
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _MOSTLY = 0.9  # of the points
@@ -140,27 +140,34 @@ def _is_clear(problem: Problem, sd: Real, modes: list[Mode]) -> Mask:
     return weakest_transmission(modes) > MIN_TRANSMISSION_SNR * transmission_floor(problem, sd)
 
 
-def _choose(problem: Problem, sd: Real, first: Starts, modes: list[Mode]) -> Choices:
-    floor = MIN_TRANSMISSION_SNR * transmission_floor(problem, sd)
-    is_clear = _is_clear(problem, sd, modes)
-    choices: Choices = []
-    starts: Starts | None = first
-    while starts:
-        audible = starts.reference.transmission > floor
-        if starts.evidence:
-            part = Problem(problem.model, replace(problem.data, observations=starts.evidence))
-            usual = np.broadcast_to(np.median(sd, axis=1)[:, None], part.measured.shape)
-            choice = choose_branch(part, usual, starts, audible, audible)
-        else:
+def _choose(
+    problem: Problem, sd: Real, starts: Starts, modes: list[Mode], is_certain: bool = True
+) -> Choices:
+    """Choose the turns of this start's reference mode, and then those of the further ones."""
+    audible = starts.reference.transmission > MIN_TRANSMISSION_SNR * transmission_floor(problem, sd)
+    if starts.evidence:
+        part = Problem(problem.model, replace(problem.data, observations=starts.evidence))
+        usual = np.broadcast_to(np.median(sd, axis=1)[:, None], part.measured.shape)
+        choice = choose_branch(part, usual, starts, audible, audible)
+    else:
+        is_clear = _is_clear(problem, sd, modes)
+        choice = choose_branch(problem, sd, starts, audible, is_clear)
+        if starts.implied_turns is not None and _is_at_the_edge(choice):
+            starts = replace(starts, likely_turns=None)
             choice = choose_branch(problem, sd, starts, audible, is_clear)
-            if starts.implied_turns is not None and _is_at_the_edge(choice):
-                starts = replace(starts, likely_turns=None)
-                choice = choose_branch(problem, sd, starts, audible, is_clear)
-        choices.append((starts, choice))
-        if _is_as_implied(starts, choice) and all(each.is_certain for _, each in choices):
-            break
-        starts = starts.further(choice.turns) if starts.further else None
-    return choices
+    is_certain &= choice.is_certain
+    if not starts.further or (is_certain and _is_as_implied(starts, choice)):
+        return [(starts, choice)]
+    rest = _choose(problem, sd, starts.further(choice.turns), modes, is_certain)
+    if starts.evidence and choice.ambiguous.mean() > 0.5:
+        # A part of the data left this choice open, and all of them may decide it.
+        rival = choice.swapped()
+        other = _choose(problem, sd, starts.further(rival.turns), modes, False)
+        lead = _evidence(other).score - _evidence(rest).score
+        if abs(lead) > MAX_LEAD and _evidence(rest if lead > 0 else other).is_near_the_data:
+            choice, rest = (choice, rest) if lead > 0 else (rival, other)
+            choice = replace(choice, ambiguous=choice.ambiguous & ~audible)
+    return [(starts, choice), *rest]
 
 
 def _is_as_implied(starts: Starts, choice: Choice) -> bool:
