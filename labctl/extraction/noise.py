@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from labctl.arrays import Complex, Mask, Real, spread_over
 
 _ORDER = 4  # of the difference: a cubic leaves nothing
-_RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
+RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))  # of a complex error, in deviations of its parts
 _SHORT, _SORTED_AT_ONCE = 2000, 1_000_000
 _DELAY_STEPS = 256
 MIN_POINTS = _ORDER + 3
@@ -40,7 +40,7 @@ def roughness(
 
 def typical_size(errors: Complex) -> Real:
     """Return each column's standard deviation in its real or imaginary part, ignoring outliers."""
-    return np.asarray(np.median(abs(errors), axis=0) / _RAYLEIGH_MEDIAN)
+    return np.asarray(np.median(abs(errors), axis=0) / RAYLEIGH_MEDIAN)
 
 
 def scatter(frequency_hz: Real, traces: Complex) -> tuple[Real, Mask]:
@@ -58,7 +58,7 @@ def scatter(frequency_hz: Real, traces: Complex) -> tuple[Real, Mask]:
 def local_scatter(frequency_hz: Real, traces: Complex, window: int = 101) -> Real:
     """Return `scatter` around each frequency, for noise that changes across the band."""
     rough = abs(roughness(frequency_hz, _without_delay(frequency_hz, traces)))
-    return running_median(rough / _RAYLEIGH_MEDIAN, window)
+    return running_median(rough / RAYLEIGH_MEDIAN, window)
 
 
 def running_median(values: NDArray[Any], window: int) -> NDArray[Any]:

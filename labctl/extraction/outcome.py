@@ -7,9 +7,9 @@ import numpy as np
 
 from labctl.arrays import Complex, Mask, spread_over
 from labctl.extraction import thresholds
-from labctl.extraction.branch.evidence import Evidence
 from labctl.extraction.branch.solve import Solution, solve, solve_from
 from labctl.extraction.checks.physical import breaks_foster, has_gain
+from labctl.extraction.checks.ripple import with_ripple
 from labctl.extraction.checks.validity import PARTIAL_FLAGS, validity_flags
 from labctl.extraction.fit.determinacy import is_determined, poses_of, spare_equations
 from labctl.extraction.fit.fitter import fit
@@ -24,7 +24,6 @@ from labctl.extraction.uncertainty.weights import Weights, initial_weights
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _PULLED_POINTS = 200
-_MEDIAN_DISTANCE = np.sqrt(2 * np.log(2))  # of a complex error, in deviations of its parts
 
 
 @dataclass(frozen=True)
@@ -120,21 +119,9 @@ def _assessed(
     if evidence and corrected is not problem:
         evidence = evidence.of_fit(corrected, weights.total, best)
     assessment = assess(corrected, weights, best.values, outputs)
-    if evidence and not spare_equations(problem.model, poses_of(problem.data)):
-        assessment = _widened_for_ripple(corrected, evidence, assessment)
+    if evidence:
+        assessment = with_ripple(corrected, evidence, best.values, assessment)
     return Outcome(corrected, replace(solution, fit=best, evidence=evidence), assessment, outputs)
-
-
-def _widened_for_ripple(problem: Problem, evidence: Evidence, assessment: Assessment) -> Assessment:
-    """Count as ripple what no law follows in any of the parameters, if no residual can show it."""
-    weights, shared = assessment.weights, problem.measured.shape[1] / problem.ties.count
-    known = np.median(np.hypot(weights.total.mean(axis=1), assessment.rms_residual))
-    least = max(thresholds.NOTABLE_RESIDUAL, 1.5 * float(known))
-    scale = np.sqrt(shared) / _MEDIAN_DISTANCE  # to each part of one measured entry
-    if evidence.lawlessness * scale < least or (ripple := evidence.ripple * scale) < least:
-        return assessment
-    unit = assessment.budget["noise"].real / weights.noise.mean(axis=1, keepdims=True)
-    return assessment.with_source("ripple", (1 + 1j) * min(ripple, thresholds.RIPPLE) * unit)
 
 
 def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> Assessment:

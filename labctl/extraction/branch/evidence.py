@@ -175,13 +175,21 @@ class Evidence:
         """What the first candidate pays for gain and for its distance from its laws, a curve."""
         return self.suspicion(is_tested=False)[0] / len(self.curves[self._parameters])
 
-    @property
-    def ripple(self) -> float:
-        """The usual error of S that laws with a pole to spare leave in each of its curves."""
-        curves, weight = self.curves[self._witnesses, 0], self.weight[self._witnesses, 0]
-        poles = min(int(self.laws.poles[self._witnesses, 0].max()) + 1, self._band.most_poles)
+    def ripple(self, least: float) -> Real:
+        """Return the usual distance in S of each parameter from its law, or 0 below `least`.
+
+        A weak dispersion does not pay for a pole, so a law with one more must leave `least` too.
+        """
+        own, usual = self._parameters, self._usual_distance
+        if usual[own].max() < least:
+            return np.zeros_like(usual[own])
+        curves, weight = self.curves[:, 0], self.weight[:, 0]
+        poles = min(int(self.laws.poles[:, 0].max()) + 1, self._band.most_poles)
         away = abs(curves - self._band.law(curves, weight, poles)) * weight
-        return float(np.median(away[:, self.say > self.say.max() / 2], axis=1).min())
+        left = np.median(away[:, self.say > self.say.max() / 2], axis=1)
+        is_rippled = np.minimum(left, usual) > least
+        # The parameters of a stack follow no law even where the data are exact, but its n² does.
+        return np.where(is_rippled & (is_rippled[-1] or not self.may_be_stack), usual, 0)[own]
 
     @property
     def score(self) -> float:
@@ -216,11 +224,6 @@ class Evidence:
         return POLE_PRICE * len(self.curves[self._parameters])
 
     @property
-    def lawlessness(self) -> float:
-        """The usual distance in S of the first candidate from its laws, in its best parameter."""
-        return float(self._usual_distance[self._witnesses].min())
-
-    @property
     def _usual_distance(self) -> Real:
         return np.asarray(np.median(self._distance[:, self.say > 0], axis=1))
 
@@ -238,11 +241,6 @@ class Evidence:
             return False
         lawless = 0.0 if is_tested else self._usual_distance[self._parameters].min()
         return bool(lawless**2 < np.median(self._band.noise))
-
-    @property
-    def _witnesses(self) -> slice:
-        """The curves whose distance from a law may be an error. n² sees little of R's errors."""
-        return slice(None) if self.may_be_stack else self._parameters
 
     @property
     def _parameters(self) -> slice:

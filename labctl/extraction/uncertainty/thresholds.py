@@ -21,4 +21,7 @@ WIDEST_RATIO = 1e3
 FALSE_ALARM = 1e-4
 MISFIT_WINDOW = 9  # points over which a steady, smaller misfit is sought; it halves the threshold
 
+FEW_TESTS = 2  # spare equations, up to which ripple can hide in the values
+LAW_REACH = 3.0  # deviations, within which a value with ripple lies from its law
+
 NEGATIVE_INDEX = 2.0  # deviations below zero, from which an index is reported as negative
