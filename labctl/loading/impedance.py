@@ -9,6 +9,12 @@ from labctl.physics.incidence import FREE_SPACE_IMPEDANCE
 _COAX_OHM = 50.0
 
 
+def line_impedance(fixture: Fixture, stated: float | None) -> float:
+    """Return the empty fixture's impedance in ohms, at normal incidence and far above cut-off."""
+    usual = _COAX_OHM if fixture.coax else FREE_SPACE_IMPEDANCE
+    return stated or (fixture.microstrip.impedance if fixture.microstrip else usual)
+
+
 def wave_impedance(
     fixture: Fixture, line: float | None, frequency_hz: Real, theta: float, is_tm: Mask
 ) -> Real:
@@ -16,10 +22,8 @@ def wave_impedance(
 
     `line` replaces the impedance at normal incidence and far above cut-off. `theta` is in degrees.
     """
-    usual = _COAX_OHM if fixture.coax else FREE_SPACE_IMPEDANCE
-    line = line or (fixture.microstrip.impedance if fixture.microstrip else usual)
     cosine = np.cos(np.radians(theta)) * np.sqrt(1 - (fixture.cutoff_hz / frequency_hz) ** 2)
-    return np.asarray(line * cosine[:, None] ** np.where(is_tm, 1, -1))
+    return np.asarray(line_impedance(fixture, line) * cosine[:, None] ** np.where(is_tm, 1, -1))
 
 
 def renormalised(s: Complex, old: float, new: Real) -> Complex:

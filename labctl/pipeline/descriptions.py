@@ -7,6 +7,7 @@ and never applied unasked. The exception is a small change of a holder's stated 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,14 @@ from labctl.extraction.fit.determinacy import is_determined, poses_of
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS, Model
 from labctl.extraction.observations import Observation, Observations, Surroundings
+from labctl.extraction.result import Result
 from labctl.extraction.selection.coarse_fit import CoarseFit
 from labctl.extraction.selection.geometry import place
 from labctl.extraction.selection.holder import HolderLength, holder_length
 from labctl.extraction.selection.least_score import least_dielectric_level, least_score
 from labctl.extraction.selection.position import likely_offsets
-from labctl.extraction.thresholds import COMPLETE, PRICE, RIPPLE
-from labctl.loading.impedance import completed, renormalised
+from labctl.extraction.thresholds import COMPLETE, DECISIVE, NEAR_VALUE, PRICE, RIPPLE
+from labctl.loading.impedance import completed, line_impedance, renormalised
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, IS_TRANSMISSION
 from labctl.physics.stack import Junction
 
@@ -67,7 +69,11 @@ def better_description(
     models = [model] if model.is_sheet else list(dict.fromkeys([_DIELECTRIC, model]))
     models = [each for each in models if is_determined(each, poses_of(data))]
     axes = found.result.geometry.get("axes_degrees", (0.0,))[0]
-    stated = cache(lambda: np.inf if jumps else _best_score(data.turned(axes), models))
+
+    @cache
+    def stated() -> float:
+        forms = [] if jumps else _forms(dataset, data.turned(axes))
+        return min((_best_score(each, models) for each in forms), default=np.inf)
 
     best: str | HolderLength | None = None
     least = np.inf
@@ -81,30 +87,27 @@ def better_description(
             best, least = length, score
         elif length.fit.evidence.score < stated():
             best = replace(length, is_decided=False)
-    for change in jumps or _changes(dataset, data, suspicion, may_hide):
+    for change in jumps or _changes(dataset, data, found, may_hide):
+        other = dataset.model_copy(update={change.key: change.value})
         try:
-            changed = load(dataset.model_copy(update={change.key: change.value}))
+            changed = load(other).turned(axes)
         except InputError:
             continue
         # Complexity alone speaks only for a description under which the sample is a dielectric.
         is_plain = change.is_plain or not (jumps or found.misfit > PRICE)
         judges = [MODELS[change.value]] if change.key == "model" else models[: 2 - is_plain]
-        is_renormalised = change.key == "reference_impedance"
-        in_the_file = _between_ports(changed) if is_renormalised else changed
-        for each in judges:
-            problem = _placed(in_the_file.turned(axes), each)
+        # Renormalising for no reason shrinks most errors, so then only the file's form counts.
+        is_unfounded = change.key == "reference_impedance" and not change.price
+        for form, each in product(_forms(other, changed)[is_unfounded:], judges):
+            problem = _placed(form, each)
             # Advice is given only if following it fits.
             if not (jumps or _may_fit(problem)):
                 continue
             if change.price + 2 * PRICE * len(each.parameters) < min(least, stated()):
                 fit = CoarseFit.of(problem, most=_POINTS)
-                if not (jumps or fit.evidence.is_near_the_data):
-                    continue
-                score = fit.evidence.score
-                if is_renormalised and model.is_magnetic and misfits:  # ripple may predate it
-                    score = min(score, _best_score(changed.turned(axes), [each]))
-                if score + change.price < min(least, stated()):
-                    best, least = _advice(change, fit), score + change.price
+                score = fit.evidence.score + change.price
+                if (jumps or fit.evidence.is_near_the_data) and score < min(least, stated()):
+                    best, least = _advice(change, fit), score
     return best
 
 
@@ -129,14 +132,16 @@ def _best_score(data: Observations, models: list[Model]) -> float:
     return least
 
 
-def _between_ports(data: Observations) -> Observations:
-    """Refer S back to the solver's ports, and put the steps to them around the sample.
+def _forms(dataset: Dataset, data: Observations) -> list[Observations]:
+    """Return the data and, if they were renormalised, also as the file has them.
 
-    Renormalising magnifies some errors of S and shrinks others. This way, errors of the file
-    count the same under both descriptions.
+    Renormalising magnifies some errors of S and shrinks others, and they may have arisen on either
+    side of it. In the file's form, the steps to its impedance stand around the sample.
     """
-    ratio = FREE_SPACE_IMPEDANCE / _SOLVER_OHMS
-    ports = np.full((len(data.frequency_hz), 4), _SOLVER_OHMS)
+    if not (stated := dataset.reference_impedance):
+        return [data]
+    line = line_impedance(dataset.fixture, stated.line)
+    ratio, ports = line / stated.file, np.full((len(data.frequency_hz), 4), stated.file)
 
     @cache
     def with_steps(own: Surroundings | None) -> Surroundings:
@@ -148,10 +153,10 @@ def _between_ports(data: Observations) -> Observations:
         )
 
     def referred(each: Observation) -> Observation:
-        s = renormalised(completed(each.s, each.measured)[0], FREE_SPACE_IMPEDANCE, ports)
+        s = renormalised(completed(each.s, each.measured)[0], line, ports)
         return replace(each, s=s, surroundings=with_steps(each.surroundings))
 
-    return data.changed(referred)
+    return [data, data.changed(referred)]
 
 
 def _advice(change: _Change, fit: CoarseFit) -> str:
@@ -188,10 +193,11 @@ def require_usual_port_order(dataset: Dataset, data: Observations) -> None:
 
 
 def _changes(
-    dataset: Dataset, data: Observations, suspicion: float, may_hide: bool
+    dataset: Dataset, data: Observations, found: Extraction, may_hide: bool
 ) -> Iterator[_Change]:
     """Yield the changes that are worth their price. A key that the user has stated is believed."""
-    for each in _conventions(dataset, data):
+    suspicion = found.misfit + found.complexity
+    for each in _conventions(dataset, data, found.result):
         is_worth = each.price < suspicion or (each.is_plain and may_hide)
         if is_worth and each.key not in dataset.model_fields_set:
             yield each
@@ -200,14 +206,16 @@ def _changes(
         yield _Change("the sample were magnetic", "model", "isotropic", "isotropic")
 
 
-def _conventions(dataset: Dataset, data: Observations) -> Iterator[_Change]:
+def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterator[_Change]:
     f, measured = data.frequency_hz, np.logical_or.reduce([x.measured for x in data.observations])
     has_t, has_r = np.any(measured & IS_TRANSMISSION), np.any(measured & ~IS_TRANSMISSION)
     if has_r and data.is_free_space:
         looks_like = "a solver had referred S to 50 Ω, and not to free space"
         value = ReferenceImpedance(file=_SOLVER_OHMS)
-        # It is free, as solvers do it unasked, while hardly any material has μ = η0/50 Ω = 7.53.
-        yield _Change(looks_like, "reference_impedance", value, "50 ohm", 0, True)
+        # It is free, as solvers do it unasked. If μ comes out as η0/50 Ω = 7.53, a tie is enough.
+        mu = np.median(result["mu"].real) if "mu" in result.parameters else 1
+        price = -DECISIVE * (abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE)
+        yield _Change(looks_like, "reference_impedance", value, "50 ohm", price, True)
     if data.is_free_space and not any(each.theta for each in data.observations):
         for name, guide in _guides(f[0], f[-1]):
             yield _Change("the sample filled a waveguide", "fixture", guide, name, is_plain=True)

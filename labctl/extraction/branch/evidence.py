@@ -232,15 +232,19 @@ class Evidence:
         """The distance in S of the first candidate from its laws, [curve, frequency]."""
         return np.asarray(abs(self.curves[:, 0] - self.laws.values[:, 0]) * self.weight[:, 0])
 
-    def is_complete(self, is_tested: bool) -> bool:
-        """Return whether the first candidate leaves only noise, in a test that it could fail.
+    def implausibility(self, is_tested: bool) -> float:
+        """Return what sets the first candidate apart from a model that explains the data.
 
-        With no spare equation, that test is how well its laws follow it.
+        It is gain and error that no bench could cause, less a bonus for leaving only noise. With
+        no spare equation every model fits, so the distance from its laws counts as its error.
         """
-        if not self.fits_to_noise:
-            return False
-        lawless = 0.0 if is_tested else self._usual_distance[self._parameters].min()
-        return bool(lawless**2 < np.median(self._band.noise))
+        away = self._distance[self._parameters] ** 2 * (not is_tested)
+        error = self.residual[0] + away.sum(axis=0) / self.tests
+        # A resonance may fill only a part of the band.
+        large = np.quantile(error, 0.75, weights=self.say, method="inverted_cdf")
+        is_lawful = np.median(away[:, self.say > 0], axis=1).max() < np.median(self._band.noise)
+        bonus = thresholds.COMPLETE * (self.fits_to_noise and is_lawful)
+        return float(2 * self.tests * beyond_ripple(large) + self._gain[0] @ self.say - bonus)
 
     @property
     def _parameters(self) -> slice:

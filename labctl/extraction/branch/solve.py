@@ -20,6 +20,7 @@ from labctl.extraction.thresholds import DECISIVE, MAX_LEAD, MIN_TRANSMISSION_SN
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _MOSTLY = 0.9  # of the points
+_FEW_POINTS = 16  # in a sweep, all of which a quick fit takes
 _WELL_TESTED = 6  # spare equations
 
 Choices = list[tuple[Starts, Choice]]  # one for each reference mode, in the order of choosing
@@ -89,6 +90,8 @@ def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> t
     if choices:
         starts, choice = choices[-1]
         found = fit(problem, sd, starts.values(choice.turns[points], points), points, 15)
+        if len(sd) < _FEW_POINTS:  # one stray point is then a large share of the score
+            refit_from_neighbours(problem, sd, found)
     else:
         found = fit_sheet(Problem(problem.model, problem.data.take(points)), sd[points])
     return found, say_of(is_clear, is_clear)

@@ -40,13 +40,11 @@ class Candidate:
 
     @cached_property
     def score(self) -> float:
-        """The score, in which what no bench could cause counts twice: a richer model may end it."""
-        evidence, is_tested = self.fit.evidence, self.fit.is_tested
-        beyond_ripple, _ = evidence.suspicion(is_tested)
+        """The score, in which what no bench could cause counts more: a richer model may end it."""
+        evidence = self.fit.evidence
         axes = _price_of_axes(self.model, "axes_degrees" in self.placement.found)
         shift = PRICE * np.log1p((2 * self.shift / MAX_LENGTH_ERROR) ** 2)
-        bonus = COMPLETE * evidence.is_complete(is_tested)
-        return float(evidence.score + beyond_ripple + axes + shift - bonus)
+        return float(evidence.score + evidence.implausibility(self.fit.is_tested) + axes + shift)
 
     @property
     def shift(self) -> float:
@@ -82,7 +80,8 @@ class ModelChoice:
 
     def assumptions(self, is_from_transmission: bool) -> list[str]:
         """Name what the chosen model takes for granted, where these data cannot test it."""
-        if self.best.model.is_magnetic and self.best.shift > MAX_LENGTH_ERROR:
+        is_proven = self.best.fit.is_tested and self.best.fit.fits
+        if self.best.shift > MAX_LENGTH_ERROR and not is_proven:
             return [
                 "The sample's two faces are assumed to be alike, which puts it "
                 f"{self.best.shift * 1e3:.2g} mm out of place. A sample with unlike faces looks "
@@ -121,7 +120,9 @@ def choose_model(data: Observations, unknowns: Collection[str]) -> ModelChoice:
         if each.fit.is_tested and each.fit.fits and all(each.score <= x.score for x in tried[:-1]):
             break
     best, *others = sorted(tried, key=lambda x: x.score) if len(tried) > 1 else tried
-    rivals = (x for x in others if x.score < best.score + DECISIVE)
+    rivals = (
+        x for x in others if x.score < best.score + DECISIVE and x.fit.evidence.is_near_the_data
+    )
     alike = (x for x in rivals if x.placement.found.keys() <= {"shift_m", *best.placement.found})
     return ModelChoice(best, next(alike, None), _reason(best, tried))
 
