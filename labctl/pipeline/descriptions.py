@@ -75,6 +75,7 @@ def better_description(
         forms = [] if jumps else _forms(dataset, data.turned(axes))
         return min((_best_score(each, models) for each in forms), default=np.inf)
 
+    is_bare = not any(each.surroundings for each in data.observations)
     best: str | HolderLength | None = None
     least = np.inf
     if has_holder and not jumps and models[0] is _DIELECTRIC and (length := holder_length(data)):
@@ -101,7 +102,7 @@ def better_description(
         for form, each in product(_forms(other, changed)[is_unfounded:], judges):
             problem = _placed(form, each)
             # Advice is given only if following it fits.
-            if not (jumps or _may_fit(problem)):
+            if not (jumps or _may_fit(problem, is_bare)):
                 continue
             if change.price + 2 * PRICE * len(each.parameters) < min(least, stated()):
                 fit = CoarseFit.of(problem, most=_POINTS)
@@ -111,11 +112,17 @@ def better_description(
     return best
 
 
-def _may_fit(problem: Problem) -> bool:
+def _may_fit(problem: Problem, is_bare: bool) -> bool:
     """Return whether the model could come near the data, by tests far quicker than a fit."""
-    if problem.model is _DIELECTRIC:
-        return least_dielectric_level(problem.data) < 3 * RIPPLE
-    return least_score(problem).level < 2 * RIPPLE
+    if problem.model is not _DIELECTRIC:
+        return least_score(problem).level < 2 * RIPPLE
+
+    def from_both_sides(each: Observation) -> Observation:
+        s, measured = completed(each.s, each.measured)
+        return replace(each, s=s, measured=measured) if is_bare and each.surroundings else each
+
+    # The closed forms take the steps of a file's impedance off only with both reflections.
+    return least_dielectric_level(problem.data.changed(from_both_sides)) < 3 * RIPPLE
 
 
 def _placed(data: Observations, model: Model) -> Problem:
