@@ -22,8 +22,8 @@ SLIPS = ("face on thru", "centred on thru", "guide unstated", "holder short", "5
 class Tally:
     points: int
     valid: int
-    wrong: int  # valid, yet beyond six deviations and 10 % off, with no assumption named
-    excused: int  # as wrong, but the result names the assumption that made them so
+    wrong: int  # a parameter is valid, yet beyond six deviations and 10 % off
+    excused: int  # not counted as wrong, since the result names the assumption that made them so
     needless: int  # invalid, yet within 2 %
     is_found: bool  # valid and within 5 % at 80 % of the points where |T| > 0.03
     is_over_limit: bool  # over 1 % are wrong, or 5 % with ripple and no model named
@@ -91,7 +91,8 @@ def tally(name, seed, condition, is_named):
 def counted(sample, result, condition, is_named):
     relative, in_sd = errors(result, along_found_axes(sample, result))
     valid, worst = result.valid, relative.max(axis=0)
-    wrong = valid & np.any((relative > 0.1) & (in_sd > 6), axis=0)
+    own = [result.parameters[name].valid for name in MODELS[result.model].parameters]
+    wrong = np.any(own & (relative > 0.1) & (in_sd > 6), axis=0)
     untestable = {"isotropic": "μ = 1", "asymmetric": "faces are assumed to be alike"}
     is_excused = untestable.get(sample.model, "\n") in " ".join(getattr(result, "assumptions", ()))
     excused, wrong = int(wrong.sum()) * is_excused, wrong & (not is_excused)

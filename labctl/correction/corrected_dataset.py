@@ -19,6 +19,7 @@ from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.fixtures import Fixture
 from labctl.errors import InputError
 from labctl.extraction.observations import Observations
+from labctl.loading.impedance import magnification
 from labctl.loading.sources import Sources
 from labctl.loading.sweeps import SweepReader
 
@@ -91,6 +92,7 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
         dataset.fixture.is_free_space,
         beam,
         dataset.sample.size,
+        magnification(dataset),
     )
     flags = calibrations.flags()
     if note := unturned_horns.unturned_note(measurements):

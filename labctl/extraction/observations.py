@@ -120,6 +120,7 @@ class Observations:
     is_free_space: bool = True
     beam: Beam | None = None  # None: a plane wave
     sample_size: float | None = None  # m, across the sample's narrowest direction
+    magnification: float = 1.0  # the most by which renormalising has enlarged the files' errors
     # Degrees by which the turntable stands beyond each stated θ, and their sd, once found.
     zero: tuple[float, float] | None = None
 

@@ -13,7 +13,7 @@ from labctl.extraction.selection import thresholds
 from labctl.extraction.selection.band_fit import Unknown, fit_unknowns, shows
 from labctl.extraction.selection.coarse_fit import CoarseFit
 from labctl.extraction.selection.least_score import least_score
-from labctl.extraction.thresholds import RIPPLE
+from labctl.extraction.thresholds import COMPLETE, DECISIVE, PRICE, RIPPLE
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 _SCAN_STEP = 15  # degrees
@@ -45,7 +45,7 @@ def required_axes(problem: Problem) -> Axes:
 
 
 def unasked_axes(problem: Problem) -> Axes | None:
-    """Find the axes if the model misfits along the holder's, and fits clearly better along them."""
+    """Find the axes if the model misfits along the holder's, and scores clearly better along them."""
     if not _may_be_turned(problem):
         return None
     plain = cache(lambda: CoarseFit.of(problem, thorough=True))
@@ -56,8 +56,8 @@ def unasked_axes(problem: Problem) -> Axes | None:
     if not shows(problem, _TURN):
         return None
     found = _best_axes(problem)
-    needed = thresholds.WORTHWHILE_AXES * found.trial.level
-    is_better = needed < least.level or needed < plain().level
+    needed = found.trial.score + PRICE + DECISIVE
+    is_better = needed < least.score - COMPLETE * least.may_fit_to_noise or needed < plain().score
     return found if is_better and abs(found.degrees) > found.sd else None
 
 

@@ -48,6 +48,11 @@ class CoarseFit:
         return Evidence.of(problem, sd, problem.points, values, cost, self.say)
 
     @cached_property
+    def score(self) -> float:
+        """The score, in which what no bench could cause counts more: another model may end it."""
+        return self.evidence.score + self.evidence.implausibility(self.is_tested)
+
+    @cached_property
     def _assessment(self) -> Assessment:
         return assess(self.problem, self.weights, self.values)
 

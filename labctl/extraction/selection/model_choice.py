@@ -40,11 +40,10 @@ class Candidate:
 
     @cached_property
     def score(self) -> float:
-        """The score, in which what no bench could cause counts more: a richer model may end it."""
-        evidence = self.fit.evidence
+        """The fit's score, with the price of the axes and of the sample's shift."""
         axes = _price_of_axes(self.model, "axes_degrees" in self.placement.found)
         shift = PRICE * np.log1p((2 * self.shift / MAX_LENGTH_ERROR) ** 2)
-        return float(evidence.score + evidence.implausibility(self.fit.is_tested) + axes + shift)
+        return float(self.fit.score + axes + shift)
 
     @property
     def shift(self) -> float:
@@ -54,7 +53,7 @@ class Candidate:
 
 def _price_of_axes(model: Model, is_turned: bool) -> float:
     """Return the price of having axes in the sample's plane, and of an angle for them."""
-    return (DECISIVE + 1) * bool(model.period) + PRICE * is_turned
+    return 2 * PRICE * bool(model.period) + PRICE * is_turned
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,9 @@ LOOSEST_WAIST = 0.2  # of the waist
 LOOSEST_AXES = 15.0  # degrees
 FINEST_WAIST = 0.005  # of the waist, as the quadrature gives the beam's effect to about 1 %
 
-# The axes are sought unasked only for a misfit above a good calibration's, and kept if they end it.
+# The axes are sought unasked only for a misfit above a good calibration's.
 NOTABLE_RESIDUAL = 1e-3  # rms in S
 NOTABLE_CROSS_POLARIZATION = 0.01  # rms in S, above what a wire-grid calibration leaves
-WORTHWHILE_AXES = 3.0  # the factor by which they must lower the residual
 ALIGNED_AXES = 0.05  # degrees, below which a turn changes no entry by more than 1e-3
 
 # The turntable's zero.

@@ -23,5 +23,6 @@ MISFIT_WINDOW = 9  # points over which a steady, smaller misfit is sought; it ha
 
 FEW_TESTS = 2  # spare equations, up to which ripple can hide in the values
 LAW_REACH = 3.0  # deviations, within which a value with ripple lies from its law
+MAX_REACH = 0.75  # of 1/εz toward zero, so that its deviation grows fourfold at most
 
 NEGATIVE_INDEX = 2.0  # deviations below zero, from which an index is reported as negative
