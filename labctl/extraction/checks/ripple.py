@@ -63,8 +63,11 @@ def _skew(model: Model, values: Complex, sd: Real, correlation: Complex) -> Real
 
 
 def _laws(frequency_hz: Real, values: Complex, unit: Real, evidence: Evidence) -> Complex:
-    """Fit laws with the evidence's poles at every frequency. `unit` is the response to noise."""
+    """Fit laws at every frequency. `unit` is each value's response to noise.
+
+    All get as many poles as any has, since a parameter that is poorly fixed hides its resonance.
+    """
     weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
     weight *= np.sqrt(np.interp(frequency_hz, evidence.frequency_hz, evidence.say))
-    curves = zip(np.nan_to_num(values.T), weight, evidence.laws.poles[:, 0], strict=False)
-    return np.vstack([rational_fit(frequency_hz, x[None], w[None], n) for x, w, n in curves]).T
+    poles = int(evidence.laws.poles[: len(weight)].max())
+    return rational_fit(frequency_hz, np.nan_to_num(values.T), weight, poles).T

@@ -45,7 +45,7 @@ def required_axes(problem: Problem) -> Axes:
 
 
 def unasked_axes(problem: Problem) -> Axes | None:
-    """Find the axes if the model misfits along the holder's, and scores clearly better along them."""
+    """Find the axes if the model misfits along the holder's, and scores better along them."""
     if not _may_be_turned(problem):
         return None
     plain = cache(lambda: CoarseFit.of(problem, thorough=True))
