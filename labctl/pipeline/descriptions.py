@@ -98,7 +98,7 @@ def better_description(
         is_plain = change.is_plain or not (jumps or found.misfit > PRICE)
         judges = [MODELS[change.value]] if change.key == "model" else models[: 2 - is_plain]
         # Renormalising for no reason shrinks most errors, so then only the file's form counts.
-        is_unfounded = change.key == "reference_impedance" and not change.price
+        is_unfounded = change.key == "reference_impedance" and change.price > 0
         for form, each in product(_forms(other, changed)[is_unfounded:], judges):
             problem = _placed(form, each)
             # Advice is given only if following it fits.
@@ -219,13 +219,14 @@ def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterat
     if has_r and data.is_free_space:
         looks_like = "a solver had referred S to 50 Ω, and not to free space"
         value = ReferenceImpedance(file=_SOLVER_OHMS)
-        # It is free, as solvers do it unasked. If μ comes out as η0/50 Ω = 7.53, a tie is enough.
+        # Hardly any material has μ = η0/50 Ω = 7.53, so for such a result a tie is enough.
         mu = np.median(result["mu"].real) if "mu" in result.parameters else 1
-        price = -DECISIVE * (abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE)
+        is_telling = abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE
+        price = -DECISIVE if is_telling else PRICE
         yield _Change(looks_like, "reference_impedance", value, "50 ohm", price, True)
     if data.is_free_space and not any(each.theta for each in data.observations):
         for name, guide in _guides(f[0], f[-1]):
-            yield _Change("the sample filled a waveguide", "fixture", guide, name, is_plain=True)
+            yield _Change("the sample filled a waveguide", "fixture", guide, name, PRICE, True)
     if has_t and has_r and not dataset.holder and not any(x.offsets for x in dataset.measurements):
         looks_like = "the planes lay where the thru was, so that the sample replaces air"
         depth = data.thicknesses[0]

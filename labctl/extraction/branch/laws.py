@@ -84,8 +84,9 @@ class Band:
             new += POLE_PRICE * (poles + is_loose)
             if not poles:
                 dispersion = thresholds.SIZE_COUNT * np.log1p(away) @ self.say
-                # Only a pole outside the band can hold an ε or a μ below 1.
+                # Only a pole outside the band can hold an ε or a μ below 1, or below its loss.
                 lows = np.less.outer(law[:, 0].real, thresholds.LOW_VALUES).sum(axis=1)
+                lows = np.maximum(lows, 2 * (law[:, 0].real < -law[:, 0].imag))
                 low_price = thresholds.PRICE * lows * np.repeat(is_diagonal, shape[1])
                 new += low_price
             is_better = new < score[rows]

@@ -5,6 +5,7 @@ import numpy as np
 from labctl.arrays import Complex, Index, Mask, Real
 from labctl.chi_squared import chi_squared_limit
 from labctl.extraction.branch.starts import Starts
+from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import Fit, fit
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.noise import running_median
@@ -50,7 +51,8 @@ def refit_from_neighbours(problem: Problem, sd: Real, best: Fit, held: Mask | bo
         if len(rows):
             nearby = trials[: len(starts) * len(rows)].best(len(rows))
             best.adopt(rows, nearby, nearby.cost < 0.99 * best.cost[rows])
-        best.adopt(jumps, smoothed, smoothed.cost < 1.2 * best.cost[jumps])
+        usual = 2 * running_median(best.cost, 7)[jumps]  # another branch may fit better by chance
+        best.adopt(jumps, smoothed, smoothed.cost < np.maximum(1.2 * best.cost[jumps], usual))
         # Only a mended neighbour gives a new start.
         if not (moved := _differ(best.values, before, _MOVE)).any():
             break
@@ -85,8 +87,7 @@ def reconsider(problem: Problem, sd: Real, earlier: Complex, start: Complex, bes
 def rescue(problem: Problem, sd: Real, starts: Starts, turns: Index, best: Fit) -> bool:
     """Try every branch at points that still fit badly, as across a line too sharp to follow."""
     # Among many branches one fits a little better by chance, so the gain must be a large one.
-    freedom = max(1, problem.measured.shape[1] - best.values.shape[1])
-    factor = 2 + 1e6 ** (1 / freedom)
+    factor = 2 + 1e6 ** (1 / spare_equations(problem.model, poses_of(problem.data)))
     usual = _usual_cost(best)
     strays = np.flatnonzero(
         _outliers(problem, best) & ((best.cost > factor * usual) | ~best.converged)

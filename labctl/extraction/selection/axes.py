@@ -64,13 +64,13 @@ def unasked_axes(problem: Problem) -> Axes | None:
 def _may_be_turned(problem: Problem) -> bool:
     """Judge from the cross-polarization alone, which spares most samples a search."""
     model, data = problem.model, problem.data
-    crossed = [
-        np.sqrt(np.mean(squared(each.s[:, each.measured & IS_CROSS_POLARIZED])))
-        for each in data.observations
-        if model.has_principal_plane(each.phi) and (each.measured & IS_CROSS_POLARIZED).any()
-    ]
     if model.signed:  # a quarter turn makes it cross-polarize in the wrong plane
-        return bool(max(crossed, default=0) > thresholds.NOTABLE_CROSS_POLARIZATION)
+        largest = {True: 0.0, False: 0.0}
+        for each in data.observations:
+            if (crossed := each.s[:, each.measured & IS_CROSS_POLARIZED]).size:
+                is_wrong = model.has_principal_plane(each.phi)
+                largest[is_wrong] = max(largest[is_wrong], np.sqrt(np.mean(squared(crossed))))
+        return largest[True] > min(2 * largest[False], thresholds.NOTABLE_CROSS_POLARIZATION)
     # A solver's exact zeros are not kept as data, but show the axes if other poses have none.
     has_cross = [np.any(each.measured & IS_CROSS_POLARIZED) for each in data.observations]
     has_both = [each.measured[[2, 3], [0, 1]].all() for each in data.observations]
@@ -101,9 +101,10 @@ def _best_axes(problem: Problem) -> Axes:
         second = refined(others[0], trials[others[0]])
         best = second if second.trial.level < _CLEARLY_LESS * best.trial.level else best
     if not _is_settled(best, RIPPLE / 2):
-        again = trial_at(best.degrees, thorough=True)
-        if again.level < _CLEARLY_LESS * best.trial.level:
-            best = refined(best.degrees, again)
+        for angle in (best.degrees, *others[:1]):
+            again = trial_at(angle, thorough=True)
+            if again.level < _CLEARLY_LESS * best.trial.level:
+                best = refined(angle, again)
     return replace(best, degrees=_wrapped(best.degrees, model.period))
 
 
