@@ -101,7 +101,8 @@ def _best_axes(problem: Problem) -> Axes:
         second = refined(others[0], trials[others[0]])
         best = second if second.trial.level < _CLEARLY_LESS * best.trial.level else best
     if not _is_settled(best, RIPPLE / 2):
-        for angle in (best.degrees, *others[:1]):
+        # A quarter turn fits nearly as well, since it only moves the coupling to the other plane.
+        for angle in [best.degrees + more for more in range(0, int(model.period), 90)]:
             again = trial_at(angle, thorough=True)
             if again.level < _CLEARLY_LESS * best.trial.level:
                 best = refined(angle, again)
