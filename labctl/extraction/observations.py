@@ -106,6 +106,7 @@ class GeometryUncertainty:
     axes: float = 0.0  # degrees, of φ
     tilt: float = 0.0  # degrees, between the sample's face and the plate's
     waist: float = 0.0  # as a share of the beam's waist
+    holder: float = 0.0  # m, of the empty fixture's length on both sides together
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,10 @@ class Observations:
             return replace(moved, thickness=each.thickness + by)
 
         return self.changed(change)
+
+    def lengthened(self, front: float, back: float) -> "Observations":
+        """Return them for an empty fixture that is so many metres longer on each side."""
+        return self.changed(lambda each: each.moved(self.wave(each).kz, -front, -back))
 
     def turned(self, degrees: float) -> "Observations":
         """Return them with the sample's x axis that far from the holder's, toward y."""

@@ -7,7 +7,7 @@ import numpy as np
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS
-from labctl.extraction.observations import Observation, Observations
+from labctl.extraction.observations import Observations
 from labctl.extraction.result import Result
 from labctl.extraction.selection.band_fit import Unknown, fit_unknowns
 from labctl.extraction.selection.coarse_fit import CoarseFit
@@ -30,13 +30,8 @@ class HolderLength:
     def applied(self, data: Observations) -> Observations:
         """Return the data with the planes moved, and with the deviation that this leaves."""
         sd = self.sd if self.is_decided else max(self.sd, abs(self.front + self.back) / 2)
-
-        def uncertain(each: Observation) -> Observation:
-            error = data.wave(each).kz[:, None, None] * sd * abs(each.s)
-            return replace(each, errors={**each.errors, "holder": error})
-
-        moved = _lengthened(data, self.front, self.back) if self.is_decided else data
-        return moved.changed(uncertain)
+        moved = data.lengthened(self.front, self.back) if self.is_decided else data
+        return replace(moved, uncertainty=replace(data.uncertainty, holder=sd))
 
     def noted(self, result: Result) -> Result:
         """Return the result with the finding among its geometry, notes and assumptions."""
@@ -67,7 +62,7 @@ def holder_length(data: Observations) -> HolderLength | None:
     is_centred = all(each.has_both_reflections for each in data.observations)
     sides = np.array([[0.5, 0.5]] if is_centred else [[1, 0], [0, 1]])
     unknowns = [
-        Unknown(lambda data, by, side=side: _lengthened(data, *(by * side)), MAX_LENGTH_ERROR / 4)  # type: ignore[misc]
+        Unknown(lambda data, by, side=side: data.lengthened(*(by * side)), MAX_LENGTH_ERROR / 4)  # type: ignore[misc]
         for side in sides
     ]
     if not spare_equations(_DIELECTRIC, poses_of(data)):
@@ -75,7 +70,7 @@ def holder_length(data: Observations) -> HolderLength | None:
     in_the_middle = centred(data)[0]
 
     def fitted(guess: float) -> HolderLength:
-        moved = _lengthened(in_the_middle, guess / 2, guess / 2)
+        moved = in_the_middle.lengthened(guess / 2, guess / 2)
         start = CoarseFit.of(Problem(_DIELECTRIC, moved), most=32)
         found = fit_unknowns(start.problem, start.weights, start.values, unknowns)
         front, back = (guess / 2 + found.offsets @ sides).tolist()
@@ -86,7 +81,3 @@ def holder_length(data: Observations) -> HolderLength | None:
     guesses = (0.0, -MAX_LENGTH_ERROR / 2)[: 1 + (data.thicknesses[0] < MAX_LENGTH_ERROR)]
     best = min(map(fitted, guesses), key=lambda each: each.fit.evidence.score)
     return best if best.sd < abs(best.front + best.back) < MAX_LENGTH_ERROR else None
-
-
-def _lengthened(data: Observations, front: float, back: float) -> Observations:
-    return data.changed(lambda each: each.moved(data.wave(each).kz, -front, -back))

@@ -55,6 +55,9 @@ def moved_geometries(problem: Problem, values: Complex) -> Iterator[tuple[str, O
     if stated.thickness:
         for thickness in data.thicknesses:  # each sample was measured on its own
             yield "thickness", data.thickened(SHARE * stated.thickness, only=thickness)
+    if side := SHARE * stated.holder / 2**0.5:  # each side has half of the variance
+        yield "holder", data.lengthened(side, 0)
+        yield "holder", data.lengthened(0, side)
     for source, degrees in _angle_errors(data):
         if any(map(degrees, data.observations)):
             yield source, _at_other_angles(data, degrees)
