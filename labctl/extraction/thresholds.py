@@ -4,7 +4,7 @@ Limits on work, such as numbers of iterations, stand beside the code that they l
 """
 
 # The score of an explanation is in units of χ², and docs/methods.md gives its formula. These
-# numbers were tuned on seeds below 1100 of the survey, with the real data of docs/accuracy.md in
+# numbers were tuned on seeds below 5000 of the survey, with the real data of docs/accuracy.md in
 # view.
 # An rms error in S, up to which a misfit is the ordinary ripple of a calibration.
 RIPPLE = 0.02

@@ -220,7 +220,7 @@ def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterat
         looks_like = "a solver had referred S to 50 Ω, and not to free space"
         value = ReferenceImpedance(file=_SOLVER_OHMS)
         # Hardly any material has μ = η0/50 Ω = 7.53, so for such a result a tie is enough.
-        mu = np.median(result["mu"].real) if "mu" in result.parameters else 1
+        mu = float(np.median(result["mu"].real)) if "mu" in result.parameters else 1.0
         is_telling = abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE
         price = -DECISIVE if is_telling else PRICE
         yield _Change(looks_like, "reference_impedance", value, "50 ohm", price, True)

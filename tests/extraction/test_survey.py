@@ -60,6 +60,39 @@ def test_ripple_with_no_model_gives_no_wrong_valid_points(name):
     assert found.needless < found.points / 2
 
 
+@pytest.mark.parametrize(
+    ("name", "seed", "is_named"),
+    [
+        ("ferrite", 2015, False),
+        ("wet", 2017, False),
+        ("honeycomb", 2008, False),
+        ("honeycomb", 3005, False),
+        ("asymmetric_cell", 2000, False),
+        ("asymmetric_cell", 2027, False),
+        ("asymmetric_cell", 2098, False),
+        ("near_zero", 2015, True),
+        ("chiral", 2011, True),
+        ("chiral", 3035, True),
+        ("turned_omega", 3002, True),
+        ("turned_omega", 3010, True),
+    ],
+)
+def test_ripple_that_mimics_another_material_leaves_the_sample_valid_and_right(
+    name, seed, is_named
+):
+    found = tally(name, seed, "ripple", is_named)
+    assert not found.is_over_limit
+    assert found.needless < found.points / 2
+
+
+def test_omega_slab_that_misfits_along_its_found_axes_is_given_a_quarter_turn():
+    assert tally("turned_omega", 3079, "noisy", is_named=True).is_found
+
+
+def test_iron_absorber_with_no_model_is_called_isotropic():
+    assert surveyed("iron", 2001, "noisy", is_named=False)[1].model == "isotropic"
+
+
 @pytest.mark.parametrize("is_named", [False, True])
 @pytest.mark.parametrize("name", SLIPS)
 def test_slip_gives_the_right_value_or_the_key_that_does(name, is_named):
@@ -76,6 +109,11 @@ def test_slip_gives_the_right_value_or_the_key_that_does(name, is_named):
         pytest.param(("holder short", 222, "ripple", False), id="the sample is off centre"),
         pytest.param(("holder short", 1000, "exact", False), id="it takes all the sample's delay"),
         pytest.param(("holder short", 1005, "ripple", True), id="the data only suggest it"),
+        pytest.param(("holder short", 3130, "ripple", True), id="its doubt moves all of S alike"),
+        pytest.param(("guide unstated", 3086, "ripple", False), id="50 ohm would fit as well"),
+        pytest.param(("50 ohm", 2013, "ripple", False), id="renormalising magnifies the ripple"),
+        pytest.param(("50 ohm", 2017, "ripple", True), id="a magnetic sample would fit as well"),
+        pytest.param(("50 ohm", 3008, "ripple", True), id="the two descriptions nearly tie"),
     ],
 )
 def test_slip_that_is_easily_missed(case):
