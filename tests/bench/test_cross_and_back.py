@@ -126,5 +126,6 @@ def test_cohen_and_shavits_slab_on_the_bench_has_no_absurd_valid_point(tmp_path)
     del config["beam"], config["sample"]["size"]  # the paper's wave is plane
     result = labctl.run(config, out=tmp_path / "run")
     assert result.valid.mean() > 0.6
+    assert result.valid[abs(result.frequency_hz - 9.4e9) < 0.2e9].all()  # μz starts at infinity
     assert errors_in_sd(result, {"eps_x": 2, "mu_x": 1, "mu_z": 1})[:, result.valid].max() < 6
     assert abs(result["mu_z"] - 1)[result.parameters["mu_z"].valid].max() < 0.5
