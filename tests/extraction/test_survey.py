@@ -111,7 +111,6 @@ def test_slip_gives_the_right_value_or_the_key_that_does(name, is_named):
         pytest.param(("holder short", 1005, "ripple", True), id="the data only suggest it"),
         pytest.param(("holder short", 3130, "ripple", True), id="its doubt moves all of S alike"),
         pytest.param(("guide unstated", 3086, "ripple", False), id="50 ohm would fit as well"),
-        pytest.param(("50 ohm", 2013, "ripple", False), id="renormalising magnifies the ripple"),
         pytest.param(("50 ohm", 2017, "ripple", True), id="a magnetic sample would fit as well"),
         pytest.param(("50 ohm", 3008, "ripple", True), id="the two descriptions nearly tie"),
     ],
@@ -140,7 +139,7 @@ def test_solver_reference_is_noticed_where_the_ripple_came_first(seed):
     assert advised_keys(result) == {"reference_impedance": "50 ohm"}
 
 
-@pytest.mark.parametrize("seed", [200, 207, 209, 217])
+@pytest.mark.parametrize("seed", [200, 207, 209, 217, 2013])
 def test_solver_reference_is_noticed_though_renormalising_magnifies_the_ripple(seed):
     _, extract = slipped("50 ohm", seed, "ripple")
     assert advised_keys(extract(None)) == {"reference_impedance": "50 ohm"}
