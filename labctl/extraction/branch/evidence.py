@@ -14,7 +14,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real, squared
 from labctl.extraction import thresholds
-from labctl.extraction.branch.laws import POLE_PRICE, Band, beyond_ripple
+from labctl.extraction.branch.laws import POLE_PRICE, Band, beyond_ripple, couplings
 from labctl.extraction.fit.determinacy import distinct_entries, poses_of
 from labctl.extraction.fit.fitter import Fit
 from labctl.extraction.fit.least_squares import NormalEquations
@@ -185,7 +185,8 @@ class Evidence:
             return np.zeros_like(usual[own])
         curves, weight = self.curves[:, 0], self.weight[:, 0]
         poles = min(int(self.laws.poles[:, 0].max()) + 1, self._band.most_poles)
-        away = abs(curves - self._band.law(curves, weight, poles)) * weight
+        laws = self._band.law(curves, weight, poles, couplings(self.is_diagonal))
+        away = abs(curves - laws) * weight
         left = np.median(away[:, self.say > self.say.max() / 2], axis=1)
         is_rippled = np.minimum(left, usual) > least
         # The parameters of a stack follow no law even where the data are exact, but its n² does.

@@ -18,6 +18,11 @@ def beyond_ripple(mean_square: Real) -> Real:
     return np.asarray(thresholds.SMOOTH_COUNT * np.log1p(mean_square / thresholds.RIPPLE**2))
 
 
+def couplings(is_diagonal: Mask) -> Mask:
+    """Return which curves are couplings. The last is n², or the only parameter."""
+    return np.append(~is_diagonal[:-1], False)
+
+
 @dataclass(frozen=True)
 class CurveLaws:
     """One law for each curve. The arrays are laid out like the curves."""
@@ -62,9 +67,10 @@ class Band:
         away = np.fmin(squared((curves - laws) * weight), 4.0)
         return self.cost(residual + away) - self.cost(residual)
 
-    def law(self, curves: Complex, weight: Real, poles: int) -> Complex:
+    def law(self, curves: Complex, weight: Real, poles: int, is_coupling: Mask) -> Complex:
         """Return the law with that many poles for each of `curves[curve, frequency]`."""
-        return rational_fit(self.frequency_hz, curves, weight * np.sqrt(self.say), poles)
+        weight = weight * np.sqrt(self.say)
+        return rational_fit(self.frequency_hz, curves, weight, poles, is_coupling)
 
     def simplest_laws(
         self, curves: Complex, weight: Real, residual: Real, is_diagonal: Mask
@@ -73,10 +79,11 @@ class Band:
         shape, count = curves.shape, curves.shape[0] * curves.shape[1]
         curves, weight = curves.reshape(count, -1), weight.reshape(count, -1)
         residual = np.tile(residual, (shape[0], 1))
+        is_coupling = np.repeat(couplings(is_diagonal), shape[1])
         best, orders = np.zeros_like(curves), np.zeros(count, np.intp)
         score, rows = np.full(count, np.inf), np.arange(count)
         for poles in range(self.most_poles + 1):
-            law = self.law(curves[rows], weight[rows], poles)
+            law = self.law(curves[rows], weight[rows], poles, is_coupling[rows])
             new = self.excess(curves[rows], weight[rows], law, residual[rows]) @ self.say
             away = squared((curves[rows] - law) * weight[rows]) / thresholds.RIPPLE**2
             # What lies beyond both the ripple and the residual is the material's, as a pole is.

@@ -6,17 +6,34 @@ is allowed beside it, because over one band many materials have a constant loss 
 
 import numpy as np
 
-from labctl.arrays import Complex, Real
+from labctl.arrays import Complex, Mask, Real
 
 _ITERATIONS = 5
 _RIDGE = 1e-13
 
 
-def rational_fit(frequency_hz: Real, traces: Complex, weight: Real, poles: int) -> Complex:
+def rational_fit(
+    frequency_hz: Real, traces: Complex, weight: Real, poles: int, is_coupling: Mask
+) -> Complex:
     """Return the law with that many poles that lies nearest each of `traces[curve, frequency]`.
 
-    `weight` has the same shape, and multiplies each error. The ratio N/D is found by linear least
-    squares on N − x·D, divided by the last D. Points that lie far off count less.
+    `weight` has the same shape, and multiplies each error. A causal coupling is f times such a
+    ratio (Condon's form), but many authors leave the f out. So it gets the nearer of the two.
+    """
+    count, twice = len(traces), np.flatnonzero(is_coupling & (poles > 0))
+    f = frequency_hz / frequency_hz[-1]
+    both = np.concatenate([traces, traces[twice] / f]), np.concatenate([weight, weight[twice] * f])
+    laws, errors = _nearest(frequency_hz, *both, poles)
+    is_nearer = errors[count:] < errors[twice]
+    laws[twice[is_nearer]] = f * laws[count:][is_nearer]
+    return laws[:count]
+
+
+def _nearest(frequency_hz: Real, traces: Complex, weight: Real, poles: int) -> tuple[Complex, Real]:
+    """Return each law, and its mean error.
+
+    The ratio N/D is found by linear least squares on N − x·D, divided by the last D. Points that
+    lie far off count less.
     """
     basis = _basis(frequency_hz, poles)
     count, denominator = len(basis), np.ones_like(traces)
@@ -44,7 +61,7 @@ def rational_fit(frequency_hz: Real, traces: Complex, weight: Real, poles: int) 
         usual = errors.sum(axis=1) / np.maximum(np.count_nonzero(weight, axis=1), 1)
         best[usual < least], least = law[usual < least], np.fmin(usual, least)
         trust = np.nan_to_num(weight / np.hypot(1, errors / (2 * usual[:, None] + 1e-200)))
-    return best
+    return best, least
 
 
 def _loss_range(traces: Complex, weight: Real) -> tuple[Real, Real]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Real, squared
 from labctl.extraction.branch.evidence import Evidence
+from labctl.extraction.branch.laws import couplings
 from labctl.extraction.branch.rational import rational_fit
 from labctl.extraction.branch.starts.pivots import along_z
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
@@ -70,4 +71,5 @@ def _laws(frequency_hz: Real, values: Complex, unit: Real, evidence: Evidence) -
     weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
     weight *= np.sqrt(np.interp(frequency_hz, evidence.frequency_hz, evidence.say))
     poles = int(evidence.laws.poles[: len(weight)].max())
-    return rational_fit(frequency_hz, np.nan_to_num(values.T), weight, poles).T
+    is_coupling = couplings(evidence.is_diagonal)[: len(weight)]
+    return rational_fit(frequency_hz, np.nan_to_num(values.T), weight, poles, is_coupling).T
