@@ -91,8 +91,6 @@ def _extracted(
     if alone:
         flags["reflection_conflict"] = np.ones(len(data.frequency_hz), bool)
         notes.insert(0, conflict_note(alone))
-    if choice and choice.explains_nothing:
-        flags["no_fit"] = np.ones(len(data.frequency_hz), bool)
     if unsigned:
         parameters[unsigned], flags["sign_unknown"] = _square_root(parameters[unsigned])
         notes.insert(0, f"The sign of {unsigned} is unknown: only its square was measured.")
@@ -103,6 +101,9 @@ def _extracted(
             parameters[name] = replace(own, valid=own.valid & each.valid)
         flags |= {name: raised | flags.get(name, False) for name, raised in media.flags.items()}
         notes, partial = notes + media.notes, [*partial, *media.partial_flags]
+    if choice and choice.explains_nothing:
+        flags["no_fit"] = np.ones(len(data.frequency_hz), bool)
+        partial = [name for name in partial if name != "no_fit"]
     result = Result(
         model.name,
         data.frequency_hz,

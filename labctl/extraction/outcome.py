@@ -168,8 +168,10 @@ def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
     doubt = np.median(abs(pulled - values[points]), axis=0) / 2 * np.full(values.shape, 1 + 1j)
     gap = abs(problem.residual(values)[:, reflections]).max(axis=1)
     usual, most = thresholds.MAX_REFLECTION_ERROR
+    # More than a glitch shows that the model is wrong, also where the reflection is nearer.
+    is_refuted = np.median(gap) > usual or np.mean(gap > most) > thresholds.GLITCH_SHARE
     return replace(
         alone,
         assessment=alone.assessment.with_source("conflict", doubt),
-        is_contradicted=~(gap < most) | (np.median(gap) > usual),
+        is_contradicted=~(gap < most) | is_refuted,
     )

@@ -4,7 +4,7 @@ Limits on work, such as numbers of iterations, stand beside the code that they l
 """
 
 # The score of an explanation is in units of χ², and docs/methods.md gives its formula. These
-# numbers were tuned on seeds below 5000 of the survey, with the real data of docs/accuracy.md in
+# numbers were tuned on seeds below 6000 of the survey, with the real data of docs/accuracy.md in
 # view.
 # An rms error in S, up to which a misfit is the ordinary ripple of a calibration.
 RIPPLE = 0.02
@@ -29,6 +29,8 @@ SIZE_COUNT = 2.0
 # A model that nobody named, and whose fit is no test, explains nothing if its gain and its distance
 # from any law cost more than this for each parameter. It is the cost of twice the ripple.
 MAX_UNEXPLAINED = 13.0
+# The same holds if all that sets it apart from a constant costs more than four poles of its own.
+MAX_BURDEN = 64.0
 # A lead of three deviations decides.
 DECISIVE = 9.0
 # The further a material is from a passive constant, the less exact its score is. A branch must then
@@ -69,6 +71,8 @@ SAME_VALUE, NEAR_VALUE = 0.002, 0.1
 # In S, at the median of the band and at one point. The W-band kit's poor reflection is off by up
 # to 0.34 and 0.51, and that of a sample which is not what the model says by more.
 MAX_REFLECTION_ERROR = 0.42, 0.65
+# A share of the band. A resonance that the model lacks spoils more of it.
+GLITCH_SHARE = 0.05
 # In S, and as a share of the band. A smaller conflict costs less than leaving reflection out would.
 CONFLICT_RESIDUAL, CONFLICT_SHARE = 3e-3, 0.1
 # A share of the band. Gain over more of it is a systematic error, and not a resonance's.

@@ -5,8 +5,11 @@ import re
 import numpy as np
 import pytest
 
+from labctl.physics.incidence import Incidence
+from labctl.physics.medium import Medium
+from labctl.physics.slab import slab_s
 from tests.lab_samples import FAMILIES
-from tests.support import airy
+from tests.support import airy, lorentz
 from tests.survey import (
     CONDITIONS,
     SLIPS,
@@ -46,6 +49,7 @@ def test_leap_beside_a_stop_band_is_not_smoothed_onto_another_branch(name, seed)
     [
         pytest.param(213, "exact", id="the rotation passes half a turn"),
         pytest.param(212, "exact", id="the true branch is one of many, and not flat"),
+        pytest.param(5037, "exact", id="another turn adds 1/f to κ, which no coupling has"),
         pytest.param(203, "noisy", id="one side of the stop band says little alone"),
     ],
 )
@@ -70,11 +74,13 @@ def test_ripple_with_no_model_gives_no_wrong_valid_points(name):
         ("asymmetric_cell", 2000, False),
         ("asymmetric_cell", 2027, False),
         ("asymmetric_cell", 2098, False),
+        ("asymmetric_cell", 3147, False),
         ("near_zero", 2015, True),
         ("chiral", 2011, True),
         ("chiral", 3035, True),
         ("turned_omega", 3002, True),
         ("turned_omega", 3010, True),
+        ("turned_omega", 5022, True),
     ],
 )
 def test_ripple_that_mimics_another_material_leaves_the_sample_valid_and_right(
@@ -87,6 +93,42 @@ def test_ripple_that_mimics_another_material_leaves_the_sample_valid_and_right(
 
 def test_omega_slab_that_misfits_along_its_found_axes_is_given_a_quarter_turn():
     assert tally("turned_omega", 3079, "noisy", is_named=True).is_found
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(5008, id="a shifted isotropic slab nearly fits"),
+        pytest.param(5011, id="no parameter pays for the resonance alone"),
+    ],
+)
+@pytest.mark.parametrize("condition", ["exact", "noisy"])
+def test_thin_asymmetric_cell_is_found_with_no_model(seed, condition):
+    assert tally("asymmetric_cell", seed, condition, is_named=False).is_found
+
+
+def test_cell_whose_parameters_obey_laws_is_not_said_to_be_unexplained():
+    _, result = surveyed("microstrip_cell", 5018, "ripple", is_named=False)
+    assert "none explains" not in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("thickness", "best"),
+    [
+        pytest.param(2e-3, "asymmetric", id="no law follows it"),
+        pytest.param(5e-3, "dielectric", id="its reflection is no error of a bench"),
+    ],
+)
+def test_cell_with_three_resonances_is_valid_only_with_its_model_named(thickness, best):
+    f = np.linspace(4e9, 14e9, 401)
+    lines = sum(0.1 * lorentz(f, f0, 0.03 * f0) for f0 in (5e9, 9e9, 13e9))
+    medium = Medium.of(3 + lines, 1 + lines, u=lines / 2)
+    sweeps = [(slab_s(medium, thickness, Incidence.at(f))[:, ::2, ::2], {})]
+    unnamed, named = (extracted(f, sweeps, each, thickness, {}) for each in (None, "asymmetric"))
+    assert unnamed.model == best
+    assert not any(each.valid.any() for each in unnamed.parameters.values())
+    assert named.valid.mean() > 0.9
+    assert abs(named["eps"] - 3 - lines)[named.valid].max() < 1e-6
 
 
 def test_iron_absorber_with_no_model_is_called_isotropic():
@@ -120,7 +162,7 @@ def test_slip_that_is_easily_missed(case):
 
 
 def test_a_model_that_nobody_named_says_what_it_assumes_without_reflection():
-    _, result = surveyed("asymmetric_cell", 205, "ripple", is_named=False)
+    _, result = surveyed("asymmetric_cell", 254, "ripple", is_named=False)
     assert "reflection_conflict" in result.flags
     assert result.assumptions[0].startswith("μ = 1 is assumed")
 

@@ -171,9 +171,11 @@ class Evidence:
         return float((misfit + self._gain[0]) @ self.say), float(numbers)
 
     @property
-    def unexplained(self) -> float:
-        """What the first candidate pays for gain and for its distance from its laws, a curve."""
-        return self.suspicion(is_tested=False)[0] / len(self.curves[self._parameters])
+    def is_lawless(self) -> bool:
+        """Whether the first candidate is far from passive laws, or near only the most elaborate."""
+        count = len(self.curves[self._parameters])
+        is_far = self.suspicion(is_tested=False)[0] > count * thresholds.MAX_UNEXPLAINED
+        return bool(is_far or self.laws.burden[0] > count * thresholds.MAX_BURDEN)
 
     def ripple(self, least: float) -> Real:
         """Return the usual distance in S of each parameter from its law, or 0 below `least`.
@@ -267,14 +269,11 @@ class Evidence:
         own = self._band.simplest_laws(self.curves, self.weight, self.residual, self.is_diagonal)
         laws, score = own.values, own.score
         if len(laws) > 1:
-            # A resonance mostly shows in several parameters, which then share its poles.
-            poles = own.poles[:-1]
-            share = np.where(np.arange(len(poles))[:, None] == poles.argmax(axis=0), 1, 0.5)
-            score[:-1] -= POLE_PRICE * poles * (1 - share)
             # n² has the poles of all parameters, and their laws may give it better than its own.
             implied = np.nan_to_num(self.index_squared(np.moveaxis(laws[:-1], 0, -1)))
             excess = self._band.excess(self.curves[-1], self.weight[-1], implied, self.residual)
-            new = excess @ self.say + POLE_PRICE * (poles * share).sum(axis=0)
+            poles = own.poles[:-1]
+            new = excess @ self.say + POLE_PRICE / 2 * (poles.sum(axis=0) + poles.max(axis=0))
             laws[-1][new < score[-1]] = implied[new < score[-1]]
             score[-1] = np.minimum(score[-1], new)
         total = _joined(score + own.dispersion) + self.pointwise @ self.say

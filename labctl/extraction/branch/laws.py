@@ -75,36 +75,59 @@ class Band:
     def simplest_laws(
         self, curves: Complex, weight: Real, residual: Real, is_diagonal: Mask
     ) -> CurveLaws:
-        """Add poles to each of `curves[curve, candidate, frequency]` for as long as they pay."""
-        shape, count = curves.shape, curves.shape[0] * curves.shape[1]
-        curves, weight = curves.reshape(count, -1), weight.reshape(count, -1)
-        residual = np.tile(residual, (shape[0], 1))
-        is_coupling = np.repeat(couplings(is_diagonal), shape[1])
-        best, orders = np.zeros_like(curves), np.zeros(count, np.intp)
-        score, rows = np.full(count, np.inf), np.arange(count)
-        for poles in range(self.most_poles + 1):
-            law = self.law(curves[rows], weight[rows], poles, is_coupling[rows])
-            new = self.excess(curves[rows], weight[rows], law, residual[rows]) @ self.say
-            away = squared((curves[rows] - law) * weight[rows]) / thresholds.RIPPLE**2
-            # What lies beyond both the ripple and the residual is the material's, as a pole is.
-            is_loose = (away > 1 + residual[rows] / thresholds.RIPPLE**2) @ self.say > 0.5
-            new += POLE_PRICE * (poles + is_loose)
-            if not poles:
-                dispersion = thresholds.SIZE_COUNT * np.log1p(away) @ self.say
-                # Only a pole outside the band can hold an ε or a μ below 1, or below its loss.
-                lows = np.less.outer(law[:, 0].real, thresholds.LOW_VALUES).sum(axis=1)
-                lows = np.maximum(lows, 2 * (law[:, 0].real < -law[:, 0].imag))
-                low_price = thresholds.PRICE * lows * np.repeat(is_diagonal, shape[1])
-                new += low_price
-            is_better = new < score[rows]
-            better = rows[is_better]
-            best[better], orders[better], score[better] = law[is_better], poles, new[is_better]
-            if not len(rows := rows[score[rows] > POLE_PRICE * (poles + 1)]):
-                break
-        return CurveLaws(
-            best.reshape(shape),
-            orders.reshape(shape[:2]),
-            score.reshape(shape[:2]),
-            np.where(orders, POLE_PRICE * orders, low_price).reshape(shape[:2]),
-            dispersion.reshape(shape[:2]),
+        """Add poles to each of `curves[curve, candidate, frequency]` for as long as they pay.
+
+        A resonance mostly shows in several parameters. So each pays for a pole's strength, and
+        they pay for its place together. The last curve, n², pays for both.
+        """
+        shape, half = curves.shape[:2], POLE_PRICE / 2
+        residual = np.broadcast_to(residual, curves.shape)
+        is_coupling = np.broadcast_to(couplings(is_diagonal)[:, None], shape)
+        is_last = np.arange(shape[0]) == shape[0] - 1
+        shares_with = np.equal.outer(is_last, is_last)  # [curve, curve]
+        laws, orders, score = (
+            np.zeros_like(curves),
+            np.zeros(shape, np.intp),
+            np.full(shape, np.inf),
         )
+        best, best_orders, best_score = laws.copy(), orders.copy(), score.copy()
+        least, at = score.copy(), np.ones(shape, bool)
+        for poles in range(self.most_poles + 1):
+            law = self.law(curves[at], weight[at], poles, is_coupling[at])
+            new = self.excess(curves[at], weight[at], law, residual[at]) @ self.say
+            away = squared((curves[at] - law) * weight[at]) / thresholds.RIPPLE**2
+            # What lies beyond both the ripple and the residual is the material's, as a pole is.
+            is_loose = (away > 1 + residual[at] / thresholds.RIPPLE**2) @ self.say > 0.5
+            new += half * poles + POLE_PRICE * is_loose
+            if not poles:
+                dispersion = (thresholds.SIZE_COUNT * np.log1p(away) @ self.say).reshape(shape)
+                low_price = _low_price(law[:, 0].reshape(shape)) * is_diagonal[:, None]
+                new += low_price.ravel()
+            is_better = new < score[at]
+            better = tuple(each[is_better] for each in at.nonzero())
+            laws[better], orders[better], score[better] = law[is_better], poles, new[is_better]
+            total = shares_with @ score + half * poles
+            won = total < least
+            best[won], best_orders[won], best_score[won] = laws[won], orders[won], score[won]
+            least = np.minimum(least, total)
+            hope = shares_with @ np.minimum(score, half * (poles + 1)) + half * (poles + 1)
+            if not (at := (score > half * (poles + 1)) & (hope < least)).any():
+                break
+        price = np.where(best_orders, POLE_PRICE * best_orders, low_price)
+        return CurveLaws(
+            best, best_orders, best_score + half * _places(best_orders), price, dispersion
+        )
+
+
+def _places(poles: Index) -> Index:
+    """Return for how many places of poles each of `poles[curve, candidate]` pays."""
+    pays = np.ones(poles.shape, bool)
+    if len(poles) > 1:
+        pays[:-1] = np.arange(len(poles) - 1)[:, None] == poles[:-1].argmax(axis=0)
+    return np.asarray(poles * pays)
+
+
+def _low_price(constant: Complex) -> Real:
+    """Return the price of an ε or a μ below 1, or below its loss, which needs an unseen pole."""
+    lows = np.less.outer(constant.real, thresholds.LOW_VALUES).sum(axis=-1)
+    return np.asarray(thresholds.PRICE * np.maximum(lows, 2 * (constant.real < -constant.imag)))

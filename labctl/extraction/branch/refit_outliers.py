@@ -29,7 +29,7 @@ def _outliers(problem: Problem, best: Fit) -> Mask:
     freedom = 2 * max(1, problem.measured.shape[1] - best.values.shape[1])
     bound = _usual_cost(best) * chi_squared_limit(freedom, 1e-4) / chi_squared_limit(freedom, 0.75)
     ran_away = np.any(abs(best.values) > _RUNAWAY, axis=1)
-    return np.asarray(best.cost > max(bound, _NEGLIGIBLE_COST)) | ~best.converged | ran_away
+    return np.asarray((best.cost > max(bound, _NEGLIGIBLE_COST)) | ~best.converged | ran_away)
 
 
 def refit_from_neighbours(problem: Problem, sd: Real, best: Fit, held: Mask | bool = False) -> None:

@@ -11,7 +11,7 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
-from labctl.extraction.thresholds import NOTABLE_RESIDUAL, RIPPLE
+from labctl.extraction.thresholds import GROSS_RESIDUAL, NOTABLE_RESIDUAL, RIPPLE
 from labctl.extraction.uncertainty.budget import Assessment
 from labctl.extraction.uncertainty.thresholds import (
     FEW_TESTS,
@@ -41,7 +41,8 @@ def with_ripple(
     unit = assessment.budget["noise"].real / weights.noise.mean(axis=1, keepdims=True)
     laws = _laws(problem.data.frequency_hz, values, unit[:, :count], evidence)
     most = RIPPLE * problem.data.magnification
-    is_rival = squared(problem.residual(laws)).mean(axis=1, keepdims=True) < (2 * most) ** 2
+    missed = np.sqrt(squared(problem.residual(laws)).mean(axis=1, keepdims=True))
+    is_rival = missed < max(2 * most, GROSS_RESIDUAL)  # laws fitted one by one do not fit closely
     local = abs(values - laws) / unit[:, :count] / LAW_REACH
     ripple = np.fmax(np.minimum(usual, most), np.minimum(local, np.where(is_rival, np.inf, most)))
     ripple = np.pad(ripple, [(0, 0), (0, unit.shape[1] - count)], "maximum")  # for derived outputs

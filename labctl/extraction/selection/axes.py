@@ -13,7 +13,7 @@ from labctl.extraction.selection import thresholds
 from labctl.extraction.selection.band_fit import Unknown, fit_unknowns, shows
 from labctl.extraction.selection.coarse_fit import CoarseFit
 from labctl.extraction.selection.least_score import least_score
-from labctl.extraction.thresholds import COMPLETE, PRICE, RIPPLE
+from labctl.extraction.thresholds import COMPLETE, DECISIVE, PRICE, RIPPLE
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 _SCAN_STEP = 15  # degrees
@@ -56,7 +56,8 @@ def unasked_axes(problem: Problem) -> Axes | None:
     if not shows(problem, _TURN):
         return None
     found = _best_axes(problem)
-    needed = found.trial.score + PRICE
+    # A free angle can take up some of any misfit, which a quarter turn cannot.
+    needed = found.trial.score + PRICE + DECISIVE * (abs(found.degrees - 90) > 3 * found.sd)
     is_better = needed < least.score - COMPLETE * least.may_fit_to_noise or needed < plain().score
     return found if is_better and abs(found.degrees) > found.sd else None
 

@@ -21,7 +21,6 @@ from labctl.extraction.thresholds import (
     COMPLETE,
     DECISIVE,
     MAX_LENGTH_ERROR,
-    MAX_UNEXPLAINED,
     NEAR_VALUE,
     PRICE,
 )
@@ -175,9 +174,8 @@ def _by_promise(
 
 
 def _is_lawless(best: Candidate) -> bool:
-    if best.fit.is_tested:
-        return False
-    return best.fit.evidence.as_stack.unexplained > MAX_UNEXPLAINED
+    evidence = best.fit.evidence
+    return not best.fit.is_tested and evidence.is_lawless and evidence.as_stack.is_lawless
 
 
 def _reason(best: Candidate, tried: list[Candidate]) -> str:
