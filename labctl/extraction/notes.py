@@ -39,8 +39,8 @@ def conflict_note(outcome: Outcome) -> str:
         return (
             "The reflection that follows from the transmission is far from the measured one, by "
             "more than any bench's error. The sample is not what the model describes, or it makes "
-            "no contact with its line. Check the sample and its holder, or try the model isotropic. "
-            "If its two faces differ, try the model asymmetric."
+            "no contact with its line. Check the sample and its holder, or try the model "
+            "isotropic. If its two faces differ, try the model asymmetric."
         )
     return "Reflection conflicts with transmission, so transmission alone was used."
 
