@@ -27,7 +27,7 @@ def compared(name: str, seed: int, condition: str) -> tuple[float, ...]:
     return len(sample.f), *both, law.valid.mean(), np.mean(in_sd < 1.96), far
 
 
-def main(first: int = 1000, count: int = 30, names: tuple[str, ...] = SMOOTH) -> None:
+def main(first: int = 6000, count: int = 60, names: tuple[str, ...] = SMOOTH) -> None:
     print("| sample | errors | gain | gain from 51 points up | valid | coverage | beyond six sd |")
     print("|---|---|---|---|---|---|---|")
     for name in names:
