@@ -22,6 +22,8 @@ PRICE = 8.0
 LOW_VALUES = 0.95, 0.6
 # What a model gains by leaving only noise, which shows that the others' misfit is no ripple.
 COMPLETE = 48.0
+# An rms error in S that counts as noise for that gain. A slab solved in HFSS has half of it.
+MESH_ERROR = 5e-4
 # What gain costs, as a count of observations. It is more than a misfit of the same size.
 GAIN_COUNT = 12.0
 # What a large index or a strong dispersion costs, for a prior that is even in their logarithms.

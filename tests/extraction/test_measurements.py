@@ -22,11 +22,14 @@ def test_w_band_slabs_agree_with_the_vendors_curves(name, thickness):
     assert "reflection_conflict" in result.flags
 
 
-@pytest.mark.parametrize("model", ["dielectric", "isotropic"])
+@pytest.mark.parametrize("model", ["dielectric", "isotropic", None])
 def test_hfss_waveguide_is_not_renormalised(model):
     path = third_party("wr90-hfss") / "NRW_SimulationTest_teflon_6p3mm.s2p"
     result = labctl.extract(path, model=model, thickness="6.3mm", fixture="WR-90")
     assert abs(result["eps"] / 2.1 - 1).max() < 0.002
+    if model is None:  # a richer model would take the mesh's error for the material's
+        assert result.model == "dielectric"
+        assert np.median(abs(result["eps"].real - 2.1) / result.parameters["eps"].re_sd) < 3
 
 
 def test_empty_waveguide_is_air():

@@ -246,7 +246,8 @@ class Evidence:
         # A resonance may fill only a part of the band.
         large = np.quantile(error, 0.75, weights=self.say, method="inverted_cdf")
         is_lawful = np.median(away[:, self.say > 0], axis=1).max() < np.median(self._band.noise)
-        bonus = thresholds.COMPLETE * (self.fits_to_noise and is_lawful)
+        is_complete = is_negligible(self.residual[0], self.variance) @ self.say > 0.8
+        bonus = thresholds.COMPLETE * (is_complete and is_lawful)
         return float(2 * self.tests * beyond_ripple(large) + self._gain[0] @ self.say - bonus)
 
     @property
@@ -294,6 +295,11 @@ def mean_squares(cost: Real, sd: Real) -> tuple[Real, Real]:
 def is_noise(residual: Real, variance: Real) -> Mask:
     """Return where a mean square in S is no more than twice what the known errors give."""
     return residual < 4 * variance + 1e-16
+
+
+def is_negligible(residual: Real, variance: Real) -> Mask:
+    """Return where a mean square in S is noise, or as small as the error of a solver's mesh."""
+    return is_noise(residual, variance) | (residual < thresholds.MESH_ERROR**2)
 
 
 def tests_of(problem: Problem) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import Complex, Real, spread_over, squared
-from labctl.extraction.branch.evidence import is_noise, mean_squares, tests_of
+from labctl.extraction.branch.evidence import is_negligible, mean_squares, tests_of
 from labctl.extraction.branch.laws import POLE_PRICE, Band
 from labctl.extraction.branch.modes import find_modes
 from labctl.extraction.branch.starts.scalar import scalar_start
@@ -54,7 +54,7 @@ def least_score(problem: Problem) -> LeastScore:
     return LeastScore(
         float(misfit[quartile]) + POLE_PRICE * generic.size,
         float(np.sqrt(residual[quartile])),
-        bool(is_noise(residual, variance)[quartile]),
+        bool(is_negligible(residual, variance)[quartile]),
     )
 
 
