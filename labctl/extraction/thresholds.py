@@ -59,6 +59,8 @@ NOTABLE_IMBALANCE = 0.01
 MAX_RELATIVE_SD = 0.2
 # The relative error of a parameter for a unit error of S, at which finite differences fail.
 MAX_AMPLIFICATION = 1e6
+# A parameter's size, far above copper's ε. S no longer pulls such a value back.
+RUNAWAY = 1e12
 
 # In deviations. Noise alone passes it at 3 points in 100,000.
 SIGNIFICANT = 4

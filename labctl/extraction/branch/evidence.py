@@ -74,7 +74,7 @@ class Evidence:
         """
         model, count = problem.model, values.shape[-1]
         residual, variance = mean_squares(cost, sd[points])
-        values = np.where(abs(values) < 1e12, values, 0)
+        values = np.where(abs(values) < thresholds.RUNAWAY, values, 0)
         index_of = index_squared or (lambda values, _: model.index_squared(values))
         curves = np.concatenate([values, index_of(values, points)[..., None]], axis=-1)
 

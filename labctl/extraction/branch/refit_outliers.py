@@ -9,10 +9,10 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import Fit, fit
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.noise import running_median
+from labctl.extraction.thresholds import RUNAWAY
 
 _LOST_RESIDUAL = 0.03  # rms in S; more than spatial dispersion leaves
 _NEGLIGIBLE_COST = 1e-12
-_RUNAWAY = 1e12  # a parameter's size, far above copper's ε; S no longer pulls such a value back
 _JUMP, _MOVE = 0.02, 1e-3  # relative to a parameter
 _FAR_BETTER = 20.0  # in χ²
 _MENDING_ROUNDS = 12
@@ -28,7 +28,7 @@ def _outliers(problem: Problem, best: Fit) -> Mask:
     """Points that fit far worse than the better part of the band, or whose values ran away."""
     freedom = 2 * max(1, problem.measured.shape[1] - best.values.shape[1])
     bound = _usual_cost(best) * chi_squared_limit(freedom, 1e-4) / chi_squared_limit(freedom, 0.75)
-    ran_away = np.any(abs(best.values) > _RUNAWAY, axis=1)
+    ran_away = np.any(abs(best.values) > RUNAWAY, axis=1)
     return np.asarray((best.cost > max(bound, _NEGLIGIBLE_COST)) | ~best.converged | ran_away)
 
 

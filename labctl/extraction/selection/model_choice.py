@@ -174,8 +174,10 @@ def _by_promise(
 
 
 def _is_lawless(best: Candidate) -> bool:
+    if best.fit.is_tested:
+        return False
     evidence = best.fit.evidence
-    return not best.fit.is_tested and evidence.is_lawless and evidence.as_stack.is_lawless
+    return evidence.is_lawless and evidence.as_stack.is_lawless
 
 
 def _reason(best: Candidate, tried: list[Candidate]) -> str:
