@@ -4,4 +4,4 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
-print(*(each.replace(">=", "==") for each in project["project"]["dependencies"]))
+print(*(each.partition(",")[0].replace(">=", "==") for each in project["project"]["dependencies"]))
