@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from instruments import vna
-from labctl.bench.hardware import Instrument, one_of
+from labctl.bench.connection_keys import Instrument, one_of
 from labctl.data.limits import MAX_POINTS
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.schemas.stack_file import Band
