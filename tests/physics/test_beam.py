@@ -107,3 +107,17 @@ def test_a_prediction_through_a_beam_extracts_back(tmp_path):
 def test_a_bad_stack_is_refused_with_its_cause(keys, message):
     with pytest.raises(InputError, match=message):
         labctl.predict(STACK | keys)
+
+
+@pytest.mark.parametrize("defocus", [0.05, -0.03])
+def test_a_mirror_out_of_focus_has_the_gouy_phase_and_loss(defocus):
+    """Seen from the front, a mirror at a behind the waist puts 2a between the two waists."""
+    s = beam_s(METAL.s, BEAM, F, defocus=defocus)
+    for port, gap in ((0, 2 * defocus), (2, -2 * defocus)):
+        expected = -1 / (1 - 1j * gap / (K0 * BEAM.waist**2))
+        np.testing.assert_allclose(s[:, port, port], expected, atol=4e-4)
+
+
+def test_transmission_does_not_depend_on_the_place_along_the_beam():
+    here, there = (beam_s(PTFE.s, BEAM, F, depth=PTFE.thickness, defocus=x) for x in (0, 0.05))
+    np.testing.assert_allclose(there[:, 2, 0], here[:, 2, 0], atol=1e-5)
