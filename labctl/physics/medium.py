@@ -20,12 +20,6 @@ _ROUNDING = 1e-12
 _POWER_OF_COS = (-0.5, 0.5, 0.5, -0.5)  # in each part of ψ, which gives its wave unit power
 
 
-def lorentz_line(frequency_hz: Real, resonance_hz: float, width_hz: float) -> Complex:
-    """Return L(f) = f² / (f0² − f² + jγf): Cohen and Shavit (24), with the sign of loss."""
-    square = frequency_hz**2
-    return np.asarray(square / (resonance_hz**2 - square + 1j * width_hz * frequency_hz))
-
-
 @dataclass(frozen=True)
 class Medium:
     """A medium is the 6×6 matrix M that takes (E, η0·H) to (D/ε0, c·B).

@@ -1,4 +1,4 @@
-"""This module is the schema of a parameter against frequency: a constant plus causal terms."""
+"""The schema of a parameter against frequency: a constant plus causal terms."""
 
 import math
 from typing import Annotated, Any, Self
@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 from labctl.arrays import Complex, Real
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.units import FREQUENCY, Dimension, Number, Time
-from labctl.physics.dispersion import condon_line, conduction, oscillator, plasma, relaxation
-from labctl.physics.medium import lorentz_line
+from labctl.physics import dispersion
+from labctl.physics.dispersion import Kind, Law, Term
 
 CONDUCTIVITY = Dimension(
     "conductivity", "0.5 S/m", {"S/m": "1", "mS/m": "1e-3", "S/cm": "100", "µS/cm": "1e-4"}, 0
@@ -21,6 +21,7 @@ Width = Annotated[
     float, BeforeValidator(FREQUENCY.parse), PlainSerializer(FREQUENCY.write), Field(ge=0)
 ]
 Pole = Annotated[Width, Field(gt=0)]
+_Stated = tuple[Kind, complex, tuple[float, ...]]  # a term's amplitude, and its pole in Hz
 
 
 class LorentzLine(Section):
@@ -38,14 +39,9 @@ class LorentzLine(Section):
             raise Misplaced("this is missing; add it, or delta", "strength")
         return self
 
-    def at(self, frequency_hz: Real) -> Complex:
-        terms = (
-            (self.strength, lorentz_line),
-            (self.condon, condon_line),
-            (self.delta, oscillator),
-        )
-        stated = (size * line(frequency_hz, self.f0, self.gamma) for size, line in terms if size)
-        return sum(stated, np.zeros(len(frequency_hz), complex))
+    def terms(self) -> list[_Stated]:
+        kinds = dispersion.RING, dispersion.CONDON, dispersion.OSCILLATOR
+        return [(kind, getattr(self, kind.amplitude), (self.f0, self.gamma)) for kind in kinds]
 
 
 class Relaxation(Section):
@@ -59,24 +55,24 @@ class Relaxation(Section):
             raise ValueError("give either tau or f0, which is 1/(2π·tau)")
         return self
 
-    def at(self, frequency_hz: Real) -> Complex:
+    def terms(self) -> list[_Stated]:
         corner = self.f0 or 1 / (2 * math.pi * (self.tau or math.inf))
-        return self.delta * relaxation(frequency_hz, corner)
+        return [(dispersion.DEBYE, self.delta, (corner,))]
 
 
 class Plasma(Section):
     fp: Pole
     gamma: Width
 
-    def at(self, frequency_hz: Real) -> Complex:
-        return np.asarray(self.fp * self.fp * plasma(frequency_hz, self.gamma))
+    def terms(self) -> list[_Stated]:
+        return [(dispersion.DRUDE, self.fp * self.fp, (self.gamma,))]
 
 
 _OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
 
 
-class Law(Section):
-    """A law is the sum of a constant and of any causal terms."""
+class LawEntry(Section):
+    """The keys of a law: a constant and any causal terms."""
 
     inf: Number = 0
     lorentz: Annotated[tuple[LorentzLine, ...], _OneOrMore] = ()
@@ -84,19 +80,23 @@ class Law(Section):
     drude: Annotated[tuple[Plasma, ...], _OneOrMore] = ()
     conductivity: Conductivity = 0.0
 
+    @property
+    def law(self) -> Law:
+        """What the keys state, without the terms whose amplitude is zero."""
+        stated: list[_Stated] = [(dispersion.CONDUCTION, self.conductivity, ())]
+        for entries in (self.lorentz, self.debye, self.drude):
+            stated += [term for entry in entries for term in entry.terms()]
+        stated = [(dispersion.CONSTANT, self.inf, ()), *(term for term in stated if term[1])]
+        terms = (Term(0, kind, dispersion.Pole(kind.poles, hz)) for kind, _, hz in stated)
+        return Law(tuple(terms), np.array([amplitude for _, amplitude, _ in stated], complex))
+
     def at(self, frequency_hz: Real) -> Complex:
-        terms: tuple[LorentzLine | Relaxation | Plasma, ...]
-        terms = (*self.lorentz, *self.debye, *self.drude)
-        rest = np.full(len(frequency_hz), self.inf, complex)
-        if self.conductivity:
-            rest += self.conductivity * conduction(frequency_hz)
-        return sum((term.at(frequency_hz) for term in terms), rest)
+        return self.law.at(frequency_hz)[:, 0]
 
     @property
     def is_plainly_passive(self) -> bool:
-        """Return whether, as an ε or a μ, each of its terms is lossy at every frequency."""
-        sizes = [each.delta for each in self.debye]
-        sizes += [size for x in self.lorentz for size in (x.strength, x.condon, x.delta)]
+        """Whether, as an ε or a μ, each of its terms is lossy at every frequency."""
+        sizes = self.law.amplitudes[1:].tolist()
         return self.inf.imag <= 0 and all(x.real >= 0 and not x.imag for x in sizes)
 
     def briefly(self, frequency_hz: Real) -> Complex | complex:
@@ -115,7 +115,7 @@ def _for_each_axis(given: Any) -> Any:
     return given if isinstance(given, list) else [given] * 3
 
 
-def _with_background(law: Law) -> Law:
+def _with_background(law: LawEntry) -> LawEntry:
     """Require `inf` where textbooks take it to be 1, as a silent 0 would look plausible."""
     has_delta = any(line.delta for line in law.lorentz)
     needs_one = has_delta or law.debye or law.drude or law.conductivity
@@ -124,7 +124,7 @@ def _with_background(law: Law) -> Law:
     return law
 
 
-Scalar = Annotated[Law, BeforeValidator(_constant_as_law)]
+Scalar = Annotated[LawEntry, BeforeValidator(_constant_as_law)]
 Diagonal = Annotated[
     tuple[Annotated[Scalar, AfterValidator(_with_background)], ...], BeforeValidator(_for_each_axis)
 ]

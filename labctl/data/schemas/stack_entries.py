@@ -10,7 +10,7 @@ from labctl.arrays import Real
 from labctl.data.schemas.adl import Adl
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.schemas.lattice import Lattice
-from labctl.data.schemas.law_entries import Diagonal, Law, Scalar
+from labctl.data.schemas.law_entries import Diagonal, LawEntry, Scalar
 from labctl.data.schemas.sheet_entries import CircuitSheet, Patches
 from labctl.data.stored_result import NamedResult
 from labctl.data.units import Angle, Thickness
@@ -18,7 +18,7 @@ from labctl.extraction.models import MODELS
 from labctl.physics.medium import Medium
 from labctl.physics.stack import Layer, Part, Turned
 
-_VACUUM = (Law.model_validate({"inf": 1}),) * 3
+_VACUUM = (LawEntry.model_validate({"inf": 1}),) * 3
 MAX_LAYER_POINTS = 10_000_000  # with six dispersive laws in each layer, they fill a gigabyte
 _STRUCTURES = ("sheet", "patches", "adl", "lattice")
 # The keys that may stand beside each kind's own, and beside `rotation`.
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     _Couplings = Section
 else:
     _Couplings = create_model(
-        "Couplings", __base__=Section, **dict.fromkeys(_COUPLINGS, (Scalar, Law()))
+        "Couplings", __base__=Section, **dict.fromkeys(_COUPLINGS, (Scalar, LawEntry()))
     )
 
 

@@ -7,6 +7,7 @@ is allowed beside it, because over one band many materials have a constant loss 
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
+from labctl.physics.dispersion import Ratio, powers
 
 _ITERATIONS = 5
 _RIDGE = 1e-13
@@ -23,24 +24,31 @@ def rational_fit(
     count, twice = len(traces), np.flatnonzero(is_coupling & (poles > 0))
     f = frequency_hz / frequency_hz[-1]
     both = np.concatenate([traces, traces[twice] / f]), np.concatenate([weight, weight[twice] * f])
-    laws, errors = _nearest(frequency_hz, *both, poles)
+    ratios, errors = nearest_ratios(frequency_hz, *both, poles)
+    laws = ratios.at(frequency_hz)
     is_nearer = errors[count:] < errors[twice]
     laws[twice[is_nearer]] = f * laws[count:][is_nearer]
     return laws[:count]
 
 
-def _nearest(frequency_hz: Real, traces: Complex, weight: Real, poles: int) -> tuple[Complex, Real]:
-    """Return each law, and its mean error.
+def nearest_ratios(
+    frequency_hz: Real, traces: Complex, weight: Real, poles: int
+) -> tuple[Ratio, Real]:
+    """Return each curve's law, with its constant loss in the numerator, and its mean error.
 
     The ratio N/D is found by linear least squares on N − x·D, divided by the last D. Points that
     lie far off count less.
     """
-    basis = _basis(frequency_hz, poles)
+    band_hz = frequency_hz[0], frequency_hz[-1]
+    basis = powers(frequency_hz, poles + 1, band_hz)
     count, denominator = len(basis), np.ones_like(traces)
     columns = np.empty((len(traces), 2 * count + 1, traces.shape[1]), complex)
     constant, trust = np.zeros((len(traces), 1)), weight
     lowest, highest = _loss_range(traces, weight) if poles else (-np.inf, np.inf)
-    best, least = np.zeros_like(traces), np.full(len(traces), np.inf)
+    points = np.maximum(np.count_nonzero(weight, axis=1), 1)
+    # N's coefficients, D's, and the constant. A curve that no step fits keeps the law 0/1.
+    best, least = np.zeros((len(traces), 2 * count + 1)), np.full(len(traces), np.inf)
+    best[:, count], highest_term = 1, np.ones_like(constant)
     for iteration in range(_ITERATIONS if poles else 2):
         scale = trust / abs(denominator)
         columns[:, :count] = basis * scale[:, None]
@@ -58,10 +66,12 @@ def _nearest(frequency_hz: Real, traces: Complex, weight: Real, poles: int) -> t
         denominator = found[:, count:] @ basis[:-1] + basis[-1] + 1e-30
         law = found[:, :count] @ basis / denominator + 1j * constant
         errors = abs(law - traces) * weight
-        usual = errors.sum(axis=1) / np.maximum(np.count_nonzero(weight, axis=1), 1)
-        best[usual < least], least = law[usual < least], np.fmin(usual, least)
+        usual = errors.sum(axis=1) / points
+        np.copyto(best, np.hstack([found, highest_term, constant]), where=(usual < least)[:, None])
+        least = np.fmin(usual, least)
         trust = np.nan_to_num(weight / np.hypot(1, errors / (2 * usual[:, None] + 1e-200)))
-    return best, least
+    below = best[:, count:-1]
+    return Ratio(best[:, :count] + 1j * best[:, -1:] * below, below, band_hz), least
 
 
 def _loss_range(traces: Complex, weight: Real) -> tuple[Real, Real]:
@@ -71,10 +81,3 @@ def _loss_range(traces: Complex, weight: Real) -> tuple[Real, Real]:
     """
     loss = np.sum(traces.imag * weight**2, axis=1) / (np.sum(weight**2, axis=1) + 1e-200)
     return np.minimum(loss, 0)[:, None], np.maximum(loss, 0)[:, None]
-
-
-def _basis(frequency_hz: Real, poles: int) -> Complex:
-    """Return real polynomials in jf, [degree, frequency], that stay apart even in a narrow band."""
-    f = frequency_hz / frequency_hz[-1]
-    square = (2 * f**2 - 1 - f[0] ** 2) / max(1 - f[0] ** 2, 1e-12)
-    return np.array([square ** (k // 2) * (1j * f) ** (k % 2) for k in range(poles + 1)])

@@ -1,6 +1,6 @@
 """The least-squares problem of a sum of terms, for all of a model's parameters at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -10,26 +10,23 @@ import scipy
 
 from labctl.arrays import Complex, Index, Real
 from labctl.extraction.declaration import ModelParameter
-from labctl.extraction.dispersion.terms import CONSTANT, CONSTANT_LOSS, Pole, Term, poles_of
 from labctl.extraction.dispersion.thresholds import (
     CONSTANT_LOSS_NUMBERS,
     EXCESS_SIGNIFICANCE,
     MIN_FREEDOM,
 )
+from labctl.physics.dispersion import CONSTANT, CONSTANT_LOSS, Law, Pole, Term, poles_of, shapes_of
 
 _REACH = 1e3  # how far outside the band a pole may lie, as a ratio
 _SHARPEST = 1e-9  # width, over the lowest frequency
-_STEP = 1e-6  # relative, for a derivative by a pole
 _ROWS_AT_ONCE = 64  # of a residual, which bounds the memory for many poses
 _RANK = 1e-10  # the least singular value that counts, for columns of unit length
 
 
 @dataclass(frozen=True)
-class Laws:
-    """These are the laws of all parameters: each is the sum of its terms times their amplitudes."""
+class Laws(Law):
+    """The fitted law of all parameters, with what it leaves of their curves."""
 
-    terms: tuple[Term, ...]  # first the constant of each parameter
-    amplitudes: Real
     residual: Real  # [frequency, row], in deviations
 
     @cached_property
@@ -37,47 +34,9 @@ class Laws:
         return float(np.sum(self.residual**2))
 
     @cached_property
-    def varying(self) -> tuple[Term, ...]:
-        """These are the terms other than the real constants."""
-        return tuple(term for term in self.terms if term.kind != CONSTANT)
-
-    @cached_property
-    def numbers(self) -> int:
-        """This many real numbers were fitted."""
-        return len(self.terms) + sum(len(pole.hz) for pole in poles_of(self.terms))
-
-    @cached_property
     def priced_numbers(self) -> float:
         losses = sum(term.kind == CONSTANT_LOSS for term in self.terms)
         return self.numbers + (CONSTANT_LOSS_NUMBERS - 1) * losses
-
-    def at(self, frequency_hz: Real) -> Complex:
-        """Give the values [frequency, parameter]."""
-        values = np.zeros((len(frequency_hz), len(self.terms) - len(self.varying)), complex)
-        for term, amplitude in zip(self.terms, self.amplitudes, strict=True):
-            values[:, term.parameter] += amplitude * term.at(frequency_hz)
-        return values
-
-    def slopes(self, frequency_hz: Real) -> Complex:
-        """Give [frequency, parameter, number]: by each amplitude, then by each pole's logarithm."""
-        parameters = len(self.terms) - len(self.varying)
-        slopes = np.zeros((parameters, self.numbers, len(frequency_hz)), complex)
-        for i, term in enumerate(self.terms):
-            slopes[term.parameter, i] = term.at(frequency_hz)
-        for parameter, number, change in self.pole_slopes(frequency_hz):
-            slopes[parameter, len(self.terms) + number] += change
-        return np.moveaxis(slopes, -1, 0)
-
-    def pole_slopes(self, frequency_hz: Real) -> Iterator[tuple[int, int, Complex]]:
-        """Yield each term's parameter, the place of a pole's number, and the slope by its log."""
-        moves = [(pole, i) for pole in poles_of(self.terms) for i in range(len(pole.hz))]
-        for term, amplitude in zip(self.terms, self.amplitudes, strict=True):
-            shape = term.at(frequency_hz)
-            for number, (pole, which) in enumerate(moves):
-                if pole == term.pole:
-                    hz = tuple(x * (1 + _STEP * (k == which)) for k, x in enumerate(pole.hz))
-                    change = replace(term, pole=Pole(pole.names, hz)).at(frequency_hz) - shape
-                    yield term.parameter, number, change * (amplitude / _STEP)
 
 
 @dataclass(frozen=True)
@@ -119,7 +78,8 @@ class Curves:
 
     def _basis(self, terms: Sequence[Term]) -> Real:
         """Give each term's column, as [term, equation]."""
-        columns = [self._column(x.parameter, x.at(self.frequency_hz)) for x in terms]
+        shapes = shapes_of(terms, self.frequency_hz) if terms else ()
+        columns = [self._column(x.parameter, shape) for x, shape in zip(terms, shapes, strict=True)]
         return np.array(columns).reshape(len(terms), self.target.size)
 
     def solved(self, varying: Sequence[Term]) -> Laws:

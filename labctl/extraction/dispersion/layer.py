@@ -3,8 +3,8 @@
 import yaml
 
 from labctl.extraction.dispersion.curves import Curves, Laws
-from labctl.extraction.dispersion.terms import CONDUCTION, CONSTANT_LOSS, DRUDE, Term
 from labctl.extraction.dispersion.thresholds import UNDETERMINED_POLE
+from labctl.physics.dispersion import CONDUCTION, CONSTANT_LOSS, DRUDE, Term
 
 _DIGITS = 8
 

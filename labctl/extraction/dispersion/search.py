@@ -5,16 +5,30 @@ terms have, and the likeliest few are refined. `docs/laws.md` explains the price
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 
 import numpy as np
 
 from labctl.arrays import Complex, Real, spread_over, squared
+from labctl.extraction.declaration import ModelParameter
 from labctl.extraction.dispersion.curves import Curves, Laws, orthonormal, smooth_errors
-from labctl.extraction.dispersion.terms import CONSTANT_LOSS, Kind, Pole, Term, kinds_for, poles_of
-from labctl.extraction.dispersion.thresholds import PRICE
+from labctl.extraction.thresholds import PRICE
+from labctl.physics.dispersion import (
+    CONDON,
+    CONDUCTION,
+    CONSTANT_LOSS,
+    DEBYE,
+    DRUDE,
+    OSCILLATOR,
+    RING,
+    Kind,
+    Pole,
+    Term,
+    poles_of,
+    shapes_of,
+)
 
 MAX_POLES = 4  # terms of one parameter, unless the user asks for another number
 
@@ -123,7 +137,8 @@ class _Search:
             rows = curves.rows[:, :, i]
             overlaps = np.einsum("fr,frk->fk", rows, both)
             row_powers, row_squares = squared(rows).sum(axis=1), (rows**2).sum(axis=1)
-            for kind in kinds_for(parameter) * has_room + (CONSTANT_LOSS,) * (not self.is_causal):
+            kinds = _kinds_for(parameter) if has_room else []
+            for kind in kinds if self.is_causal else [*kinds, CONSTANT_LOSS]:
                 for poles, shapes, powers, squares in tried(kind):
                     along = (shapes @ overlaps).real
                     length = (powers @ row_powers + (squares @ row_squares).real) / 2
@@ -141,7 +156,7 @@ class _Search:
         f = self.curves.frequency_hz
 
         def shaped(poles: list[Pole]) -> tuple[list[Pole], Complex]:
-            return poles, np.array([Term(0, kind, pole).at(f) for pole in poles])
+            return poles, shapes_of([Term(0, kind, pole) for pole in poles], f)
 
         if kind not in self._grids:
             places = [*(f[0] * _OUTSIDE), *f[spread_over(len(f), _INSIDE)], *(f[-1] / _OUTSIDE)]
@@ -150,6 +165,22 @@ class _Search:
         yield grid[0] + nearby[0], np.vstack([grid[1], nearby[1]])
         if shared := [pole for pole in poles_of(laws.terms) if pole.names == kind.poles]:
             yield shaped(shared)
+
+
+def _kinds_for(parameter: ModelParameter) -> list[Kind]:
+    """List the causal kinds of term that a parameter's law may hold, from its places in M.
+
+    Only ε conducts. A stack takes conductivity and Drude terms with one sign only, so off the
+    diagonal a pole far below the band stands for them. Condon's line is odd in frequency. It enters
+    M times j, and only where M is not symmetric: in a magnetoelectric or a gyrotropic coupling.
+    """
+    lines = [OSCILLATOR, RING]  # with one pole and equal amplitudes, Gilbert's line of a ferrite
+    if parameter.is_diagonal:
+        kinds = [DEBYE, DRUDE, *lines]
+        return [CONDUCTION, *kinds] if parameter.is_electric else kinds
+    if np.array_equal(parameter.matrix, parameter.matrix.T):
+        return [DEBYE, *lines]
+    return [DEBYE, replace(CONDON, phase=1j if np.isreal(parameter.matrix).all() else 1), *lines]
 
 
 def _poles_at(kind: Kind, places_hz: Real) -> list[Pole]:
