@@ -26,7 +26,7 @@ _STEP = 1e-6  # relative, for a derivative
 
 
 @dataclass(frozen=True)
-class Laws:
+class ScoredLaws:
     """The simplest law for each curve of each candidate, and the candidates' scores."""
 
     values: Complex  # [curve, candidate, frequency]
@@ -265,7 +265,7 @@ class Evidence:
         return _joined(self._band.excess(self.curves, self.weight, laws[:, None], self.residual))
 
     @cached_property
-    def laws(self) -> Laws:
+    def laws(self) -> ScoredLaws:
         """The simplest laws of every candidate, and with them its whole score."""
         own = self._band.simplest_laws(self.curves, self.weight, self.residual, self.is_diagonal)
         laws, score = own.values, own.score
@@ -279,7 +279,7 @@ class Evidence:
             score[-1] = np.minimum(score[-1], new)
         total = _joined(score + own.dispersion) + self.pointwise @ self.say
         burden = _joined(score) + (self._gain + beyond_ripple(self.residual)) @ self.say
-        return Laws(laws, own.poles, total + self._constants, own.price, burden)
+        return ScoredLaws(laws, own.poles, total + self._constants, own.price, burden)
 
     @cached_property
     def _band(self) -> Band:

@@ -13,6 +13,7 @@ from labctl.extraction.dispersion import thresholds
 from labctl.extraction.dispersion.curves import Curves, Laws, smooth_errors
 from labctl.extraction.fit.fitter import batches
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.thresholds import RIPPLE
 from labctl.extraction.uncertainty.weights import Weights
 
 
@@ -105,7 +106,7 @@ class Equations:
         """Bound the level of slowly varying errors, from what is stated and what is ordinary."""
         count = len(self.points)
         stated = 1 + (1 - self.noise[1]) * count / thresholds.SYSTEMATIC_VALUES
-        ripple = count * (thresholds.ORDINARY_RIPPLE / np.median(self.sd[self.points])) ** 2
+        ripple = count * (RIPPLE / np.median(self.sd[self.points])) ** 2
         return max(stated, smooth_errors(self.unreachable(values), 0)[0]), float(ripple)
 
     def holds(self, laws: Laws) -> Mask:

@@ -1,8 +1,7 @@
 """The limits that decide whether a law fits, how many poles it gets, and how far it is trusted."""
 
-# χ², in units of the errors' own level, that each number of a law must remove. It is 2.8 deviations
-# for an amplitude, and leaves room for the search over a pole's place.
-PRICE = 8.0
+from labctl.extraction.thresholds import RIPPLE
+
 CONSTANT_LOSS_NUMBERS = 1.25  # its price, so that a conductivity that fits as well is preferred
 # Independent values that a stated systematic error is taken to have over the band, in each
 # parameter. With `PRICE`, each number must then remove one squared deviation from the mean error.
@@ -15,8 +14,7 @@ MIN_POINTS = 5  # valid frequencies; with fewer, one pole leaves nothing to test
 
 # For laws that are fitted to S.
 MIN_SD_OF_S = 1e-7  # so that exact data are not fitted to their rounding
-ORDINARY_RIPPLE = 0.02  # rms in S, as a poor calibration leaves it; more must earn a term
-MAX_RIPPLE = 2 * ORDINARY_RIPPLE  # rms in S that a law may leave at any frequency
+MAX_RIPPLE = 2 * RIPPLE  # rms in S that a law may leave at any frequency
 NOISE_CONFIDENCE = 0.95  # with which the residual must show less noise than was estimated
 MAX_LOCAL_MISFIT = 4.0  # times the band's typical residual; a sinusoidal ripple stays under 2
 LOCAL_POINTS = 5  # over which that residual is averaged
