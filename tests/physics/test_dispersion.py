@@ -31,7 +31,7 @@ def test_a_shared_pole_moves_both_parameters():
     constants = [Term(i, dispersion.CONSTANT) for i in range(2)]
     terms = (*constants, Term(0, dispersion.RING, pole), Term(1, dispersion.RING, pole))
     law, sizes = Law(terms, np.array([2, 1, 0.3, 0.1])), np.array([0.3, 0.1])
-    np.testing.assert_allclose(law.at(F), [2, 1] + np.outer(F**2 / LINE, sizes))
+    np.testing.assert_allclose(law.at(F), np.add([2, 1], np.outer(F**2 / LINE, sizes)))
     for number, change in ((4, 2 * F0**2), (5, 1j * GAMMA * F)):  # of LINE, by each logarithm
         expected = np.outer(-change * F**2 / LINE**2, sizes)
         np.testing.assert_allclose(law.slopes(F)[:, :, number], expected, rtol=1e-4)
