@@ -27,7 +27,7 @@ def _run(lab: Lab) -> Path | None:
     with ExitStack() as stack:
         for number in (getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)):
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: app.interrupt()))
-        with lab, stop_first():
+        with stop_first(), lab:
             saved = app.run()
     if not saved and (farewell := lab.farewell()):
         with suppress(OSError):  # the terminal may have been closed

@@ -1,4 +1,4 @@
-"""This module makes Esc stop the bench, whatever is typed straight after it.
+"""Making Esc stop the bench, whatever is typed straight after it.
 
 A terminal sends the arrow and function keys as sequences that begin with Esc. Textual therefore
 reads Esc and a neighbouring key, hit within 0.1 s, as one chord, and for some keys it drops the
@@ -9,15 +9,25 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 
 from textual import constants, events
-from textual._xterm_parser import XTermParser
 from textual.message import Message
 
+from labctl.errors import InputError
+
+_UNKNOWN_TEXTUAL = (
+    "the console does not open, because this version of Textual lacks the part that makes Esc "
+    'stop the bench every time; install one that labctl knows, with pip install "textual<9"'
+)
+try:
+    from textual._xterm_parser import XTermParser
+except ImportError:
+    raise InputError(_UNKNOWN_TEXTUAL) from None
+
 _ESC = "\x1b"
-_UNFINISHED = re.compile(r"\x1b(O|\[\[|\[[0-?]{0,64}[ -/]?)?")
+_UNFINISHED = re.compile(r"\x1b(O|\[\[|\[<[-\d;]{0,64}|\[[0-?]{0,64}[ -/]?)?")
 _MODIFIERS = r"(;[\d:]+)?"
 _NOT_A_STOP = re.compile(
     "|".join(
@@ -30,7 +40,7 @@ _NOT_A_STOP = re.compile(
             r"\[(?!27\D)\d[\d:;]*u",  # any key but Esc, from a terminal that names each key
             r"\[20[01]~",  # the two ends of pasted text
             r"\[[IO]",  # the window gains or loses the focus
-            r"\[<?\d+;\d+;\d+[mM]",  # the mouse
+            r"\[<?\d+;-?\d+;-?\d+[mM]",  # the mouse, which may be outside the window
             r"\[\?[\d;]+\$y|\x1b\[48;[\d:;]+t",  # the terminal's modes and size
         )
     )
@@ -38,7 +48,7 @@ _NOT_A_STOP = re.compile(
 
 
 class StopFirstParser(XTermParser):
-    """This parser turns whatever begins with Esc, and is not a key of the console, into Esc."""
+    """A parser that turns whatever begins with Esc, and is not a key of the console, into Esc."""
 
     _held = ""  # the beginning of a sequence
     _deadline = 0.0  # for its next character, on the monotonic clock
@@ -74,9 +84,14 @@ class StopFirstParser(XTermParser):
 def stop_first() -> Iterator[None]:
     """Have Textual use that parser. It has no public way to choose one."""
     name = "win32" if sys.platform == "win32" else "linux_driver"
-    driver = vars(import_module(f"textual.drivers.{name}"))
-    usual, driver["XTermParser"] = driver["XTermParser"], StopFirstParser
+    driver: dict[str, object] = {}
+    with suppress(ImportError):
+        driver = vars(import_module(f"textual.drivers.{name}"))
+    has_parts = all(hasattr(XTermParser, each) for each in ("feed", "tick"))
+    if not has_parts or driver.get("XTermParser") is not XTermParser:
+        raise InputError(_UNKNOWN_TEXTUAL)
+    driver["XTermParser"] = StopFirstParser
     try:
         yield
     finally:
-        driver["XTermParser"] = usual
+        driver["XTermParser"] = XTermParser
