@@ -20,7 +20,7 @@ _LEFT_BY_CALIBRATION = 0.03  # of the horn's mismatch, which makes −50 dB
 
 
 class Horn:
-    """A horn has imperfections that are drawn once, from the bench's seed."""
+    """A horn, whose imperfections are drawn once, from the bench's seed."""
 
     def __init__(self, random: np.random.Generator) -> None:
         def phases(*shape: int) -> Complex:
@@ -34,10 +34,9 @@ class Horn:
         own = np.diag(1 + 0.15 * phases(2)) + _POLARIZATION_LEAKAGE * phases() * (1 - np.eye(2))
         self._aperture = _HORN_MISMATCH * phases() * own
 
-    @property
-    def residual(self) -> Complex:
-        """This is the 4×4 S of what an analyser's own calibration leaves of the horn."""
-        left = _LEFT_BY_CALIBRATION * self._aperture
+    def residual(self, frequency_hz: Real) -> Complex:
+        """Give S[frequency, 4, 4] of what an analyser's own calibration leaves of the horn."""
+        left = np.broadcast_to(_LEFT_BY_CALIBRATION * self._aperture, (len(frequency_hz), 2, 2))
         return reciprocal(-left.conj(), np.eye(2, dtype=complex), left)
 
     def s(self, frequency_hz: Real) -> Complex:

@@ -40,7 +40,7 @@ _HORN_AXES = ("fixed_horn", "arm_horn")
 
 
 class Arrangement(NamedTuple):
-    """This names a task of the operator's. Its text seeds the errors, so it must never change."""
+    """A task of the operator's. Its text seeds the errors, so it must never change."""
 
     setup: Setup
     horns: str | None
@@ -48,7 +48,7 @@ class Arrangement(NamedTuple):
 
 
 class Scene:
-    """The scene joins the horns, the holder and the receivers' errors into raw sweeps.
+    """The horns, the holder and the receivers' errors, joined into raw sweeps.
 
     `motors` gives the true positions of the axes that have simulated motors, in degrees or, for
     the line, in millimetres. Every error of the operator's is drawn from the seed and from what was
@@ -119,7 +119,8 @@ class Scene:
         if not stimulus.corrected:
             return waves
         path = _BEAM_EFFICIENCY * np.exp(-1j * wavenumber(frequency_hz) * _HORN_DISTANCE)
-        s = seen([horn.residual for horn in self._horns], 1, 0) / path[:, None, None] ** 2
+        residuals = [horn.residual(frequency_hz) for horn in self._horns]
+        s = seen(residuals, 1, 0) / path[:, None, None] ** 2
         return replace(waves, corrected=s + _CORRECTED_NOISE * noise[1])
 
     def _draw(self, *what: object) -> float:
@@ -132,7 +133,8 @@ class Scene:
         positions = dict.fromkeys(("turntable", "roll", "arm"), 0.0)
         for name, angle in self._by_hand.items():
             is_manual = name in axes and axes[name].is_manual
-            positions[name] = angle + _SCALE_READING * self._draw(name, angle) * is_manual
+            error = _SCALE_READING * self._draw(name, angle) if is_manual else 0.0
+            positions[name] = angle + error
         positions |= self._motors()
         positions["turntable"] += self._simulation.misalignment
         return positions
@@ -219,7 +221,8 @@ class Scene:
     def _contents(self, setup: Setup) -> Contents:
         """Place what the holder holds. Its front face is meant to lie on the reference plane."""
         simulation, is_turned_over = self._simulation, self._held.turned_over
-        seat = _RESEATING * self._draw("holder", self._task, *["turned over"] * is_turned_over)
+        side = ["turned over"] if is_turned_over else []
+        seat = _RESEATING * self._draw("holder", self._task, *side)
         plate = self._config.calibration.plate_thickness or 0.0
         if setup != Setup.SAMPLE:
             return {
