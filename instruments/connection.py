@@ -1,12 +1,15 @@
 """A connection says where an instrument is, and how its messages are framed."""
 
+import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 
 from pyvisa import rname
 
 from instruments.errors import InstrumentError
+
+_log = logging.getLogger("instruments.link")
 
 _CHOICES = {
     "data_bits": (5, 6, 7, 8),
@@ -36,7 +39,8 @@ class Connection:
     """The address of an instrument, with its time-out in seconds and its serial settings.
 
     A serial setting or terminator that is given replaces the driver's own. `options` holds the
-    settings that only one driver has.
+    settings that only one driver has. `adapter` is the address of a Prologix adapter through which
+    a GPIB resource is reached. `listener` is told each event of a link, with its bytes or words.
     """
 
     resource: str
@@ -51,6 +55,16 @@ class Connection:
     stop_bits: int | None = None
     flow_control: str | None = None
     options: Mapping[str, str] = field(default_factory=dict, hash=False)
+    adapter: str | None = None
+    listener: Callable[[str, bytes | str], None] | None = field(
+        default=None, compare=False, repr=False
+    )
+
+    def note(self, event: str, content: bytes | str = "") -> None:
+        """Pass an event to the listener and to the log."""
+        _log.debug("%s %s %r", self.resource, event, content)
+        if self.listener:
+            self.listener(event, content)
 
     def fault(
         self, problem: str, advice: str, kind: type[InstrumentError] = InstrumentError

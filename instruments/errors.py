@@ -7,3 +7,9 @@ class InstrumentError(Exception):
 
 class PassingFault(InstrumentError):
     """A lost connection, or a late, garbled or stale reply: a fresh connection may cure it."""
+
+
+class Silence(PassingFault):
+    """No complete reply to `query` came in time."""
+
+    query = ""

@@ -1,22 +1,21 @@
 """Questions and answers with one instrument, kept in step."""
 
-import logging
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from instruments.connection import Connection, Framing
-from instruments.errors import InstrumentError, PassingFault
+from instruments.errors import InstrumentError, PassingFault, Silence
+from instruments.prologix import open_adapter
 from instruments.replies import exactly, finite_number
 from instruments.wire import CHECK_WIRE, MessageEnded, Wire, open_wire, reason
 
 __all__ = ["Connection", "Framing", "Link", "Message", "finite_number"]
 
-_log = logging.getLogger(__name__)
 _Reply = TypeVar("_Reply")
 
 Message = str | bytes  # bytes go out as they are, with no terminator
@@ -62,7 +61,13 @@ class Link:
         self._owed = 0  # replies to stops, which come ahead of the next query's
         self._deadline = self._stopped_at = -math.inf
         self._last_line = b""
-        self._wire = open_wire(connection, self._framing)
+        self._unnoted = bytearray()  # what has been read since the listener was last told
+        self._wire = self._open()
+
+    @property
+    def caution(self) -> str:
+        """A sentence for the operator if the transport lacks a safeguard, or else nothing."""
+        return self._wire.caution
 
     @property
     def trusted(self) -> bool:
@@ -74,6 +79,10 @@ class Link:
     ) -> InstrumentError:
         """Return an error of one line that names the resource, the problem and the advice."""
         return self.connection.fault(problem, advice, kind)
+
+    def note(self, text: str) -> None:
+        """Add a remark to the transcript."""
+        self.connection.note("note", text)
 
     def query(self, *messages: Message, extra_s: float = 0.0) -> str:
         """Return a line of text, waiting `extra_s` beyond the connection's time-out."""
@@ -101,13 +110,15 @@ class Link:
             # By count and not by line, since a payload contains line feeds.
             header = self._read(2, begun=False)
             if header[:1] != b"#" or header[1:] not in b"123456789":
+                self._read_on()
                 raise self._unexpected(messages, f"{header!r} in place of a binary block")
             count = self._read(int(header[1:]))
+            self._note_read()
             if not count.isdigit() or int(count) != size:
+                self._read_on()
                 announced = count.decode("ascii", "replace")
                 raise self._unexpected(messages, f"a block of {announced} bytes, not {size}")
             payload = self._read(size)
-            self._trace("<-", f"block of {size} bytes")
             termination = self._framing.read_termination.encode()
             with suppress(MessageEnded):  # the end of a message is a terminator too
                 if self._read(len(termination)) != termination:
@@ -170,7 +181,11 @@ class Link:
                 raise
             except TimeoutError as error:
                 problem = f"no complete reply to {_name(messages)} within {timeout_s:.3g} s"
-                raise self.fault(problem, CHECK_WIRE, PassingFault) from error
+                self._note_read()
+                self.connection.note("timeout", f"{timeout_s:.3g} s")
+                silence = Silence(*self.fault(problem, CHECK_WIRE).args)
+                silence.query = _name(messages)
+                raise silence from error
             except MessageEnded as error:
                 raise self._unexpected(messages, "a reply that ends too soon") from error
             except UnicodeEncodeError as error:
@@ -179,8 +194,10 @@ class Link:
                 quoted = repr(self._last_line.strip()[:60]).removeprefix("b")
                 raise self._unexpected(messages, quoted) from error
             except Exception as error:  # the backends raise OSError and even bare Exception
+                self._note_read()
                 raise self._failure(messages, error) from error
             finally:
+                self._note_read()
                 if sent and not finished:
                     self._in_step = False
 
@@ -236,6 +253,7 @@ class Link:
             with self._writing:
                 self._closed = True
                 self._wire.close()
+                self.connection.note("closed")
 
     def _write_stop(self, messages: tuple[Message, ...], replies: int) -> None:
         if self._wire.hung_up:
@@ -253,26 +271,33 @@ class Link:
                 self._exchanging.release()
         else:
             # The instrument may drop the reply that the other thread is waiting for.
-            with self._writing, closing(open_wire(self.connection, self._framing)) as second:
+            with self._writing, self._for_a_stop() as second:
                 self._in_step = False
                 self._write(second, messages)
+
+    def _for_a_stop(self) -> AbstractContextManager[Wire]:
+        """Return a wire to write on while another thread reads. An adapter has only the one."""
+        return nullcontext(self._wire) if self.connection.adapter else closing(self._open())
 
     def _discard_now(self, replies: int) -> None:
         try:
             for _ in range(replies):
-                self._wire.read(_LONGEST_LINE, _LINGER_S, line=True, begun=False)
+                line = self._wire.read(_LONGEST_LINE, _LINGER_S, line=True, begun=False)
+                self.connection.note("read", line)
         except (TimeoutError, MessageEnded):
+            self.connection.note("timeout", f"{_LINGER_S:.3g} s")
             self._in_step = False
 
     def _write(self, wire: Wire, messages: tuple[Message, ...]) -> None:
         ending = self._framing.write_termination
         lines = [m if isinstance(m, bytes) else (m + ending).encode("ascii") for m in messages]
+        for data in lines:
+            self.connection.note("sent", data)
         # A second small write on a socket may wait some 40 ms for the first to be acknowledged.
         # Joining with ";" would avoid that too, but a refused command may take the query with it.
         if wire.is_byte_stream and lines:
             lines = [b"".join(lines)]
         for data in lines:
-            self._trace("->", data)
             wire.write(data)
 
     def _read_line(self, longest: int, raw: bytes = b"") -> str:
@@ -286,7 +311,7 @@ class Link:
         elif not raw.endswith(ending[-1:]):
             raw += self._read(longest, begun=bool(raw), until=ending[-1:])
         self._last_line = raw
-        self._trace("<-", raw)
+        self._note_read()
         if len(raw) >= longest:
             raise ValueError("unterminated")
         return raw.removesuffix(ending).strip(other).decode("ascii").strip()
@@ -296,7 +321,7 @@ class Link:
         self._last_line = self._read(count, begun=False)
         if count < _LONG_READ:  # or a stream of short frames could put off the time-out for ever
             self._deadline = deadline
-        self._trace("<-", self._last_line if count < _LONG_READ else f"{count} bytes")
+        self._note_read()
         return self._last_line
 
     def _read(self, count: int, *, begun: bool = True, until: bytes = b"") -> bytes:
@@ -308,6 +333,7 @@ class Link:
                 raise TimeoutError
             piece = wire.read(count - len(data), left_s, line=bool(until), begun=begun)
             data += piece
+            self._unnoted += piece
             if until and (data.endswith(until) or not wire.is_byte_stream):
                 break
             if piece and begun and not until:  # a block may take as long as it keeps coming
@@ -315,13 +341,31 @@ class Link:
             begun = begun or bool(piece)
         return bytes(data)
 
-    def _trace(self, direction: str, content: bytes | str) -> None:
-        _log.debug("%s %s %r", self.connection.resource, direction, content)
+    def _read_on(self) -> None:
+        """Read a little more of a reply that is wrong, so that the transcript shows what it was."""
+        self._deadline = time.monotonic() + _LINGER_S
+        with suppress(Exception):
+            self._read(_LONG_READ, until=self._framing.read_termination.encode()[-1:])
+
+    def _note_read(self) -> None:
+        if self._unnoted:
+            self.connection.note("read", bytes(self._unnoted))
+            self._unnoted.clear()
+
+    def _open(self) -> Wire:
+        connection = self.connection
+        try:
+            wire = (open_adapter if connection.adapter else open_wire)(connection, self._framing)
+        except InstrumentError as error:
+            connection.note("failed", str(error))
+            raise
+        connection.note("opened", f"{connection.resource} with {wire.library}; {self._framing}")
+        return wire
 
     def _reopen(self) -> None:
         self._in_step = False
         self._wire.close()
-        self._wire = open_wire(self.connection, self._framing)
+        self._wire = self._open()
 
     def _require_open(self) -> None:
         if self._closed:
@@ -338,6 +382,7 @@ class Link:
 
     def _failure(self, messages: tuple[Message, ...], error: Exception) -> InstrumentError:
         problem = f"the connection failed at {_name(messages)} ({reason(error)})"
+        self.connection.note("failed", reason(error))
         return self.fault(problem, CHECK_WIRE, PassingFault)
 
     def _unexpected(self, messages: tuple[Message, ...], reply: str) -> InstrumentError:

@@ -6,12 +6,12 @@ import select
 import socket
 import time
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import pyvisa
 from pyvisa import constants
 from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
-from pyvisa_py.protocols import hislip  # type: ignore[import-untyped]
 
 from instruments.connection import Connection, Framing
 from instruments.errors import PassingFault
@@ -22,10 +22,16 @@ _LONGEST_TIMEOUT_MS = 2_000_000_000  # 23 days; a socket on Windows takes no mor
 _SLICE_S = 0.025
 _SERIAL_POLL_S = 0.001
 _EXTRAS = {"USB": "usb", "GPIB": "gpib"}  # what PyVISA-py needs for these kinds of resource
+_UNGUARDED = (
+    "This version of PyVISA-py lacks the parts with which labctl limits a wait and notices a lost "
+    "connection, so a fault of the network may hang the run. Install a version that labctl knows, "
+    'with pip install "pyvisa-py<0.9".'
+)
 
 # PyVISA-py prints a line if a HiSLIP server prefers overlapped mode, which would spoil `--json`.
 # Only that module's `print` is replaced, because redirecting stdout would affect every thread.
-vars(hislip)["print"] = logging.getLogger(__name__).debug
+with suppress(ImportError):  # a session that needs the module then has a caution
+    vars(import_module("pyvisa_py.protocols.hislip"))["print"] = logging.getLogger(__name__).debug
 
 
 class MessageEnded(Exception):
@@ -40,10 +46,21 @@ class Wire:
 
     is_byte_stream = False
     hung_up = False
+    caution = ""  # for the operator, if a safeguard is missing
 
     def __init__(self, resource: MessageBasedResource) -> None:
         self._resource = resource
         self._stops_at_terminator = self._has_terminator = bool(resource.read_termination)
+
+    @property
+    def library(self) -> str:
+        """The VISA library, with the version that a vendor's states."""
+        resource = self._resource
+        if _is_py(resource):
+            return "PyVISA-py"
+        with suppress(Exception):
+            return f"{resource.resource_manufacturer_name} {resource.implementation_version:#x}"
+        return str(resource.visalib)
 
     def write(self, data: bytes) -> None:
         self._resource.write_raw(data)
@@ -249,15 +266,22 @@ def _setup_advice(connection: Connection) -> str:
 def _wire_for(resource: MessageBasedResource, framing: Framing) -> Wire:
     if isinstance(resource, SerialInstrument):
         return _SerialWire(resource, framing)
+    is_socket = isinstance(resource, TCPIPSocket)
+    plain = _VendorSocketWire(resource) if is_socket else Wire(resource)
+    if not (_is_py(resource) and (is_socket or "::hislip" in str(resource).lower())):
+        return plain
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     peer = getattr(session, "interface", None)
-    if isinstance(peer, hislip.Instrument) and {"_sync", "_async"} <= vars(peer).keys():
-        return _PyHislipWire(resource, peer)
-    if not isinstance(resource, TCPIPSocket):
-        return Wire(resource)
     if isinstance(peer, socket.socket):
         return _PySocketWire(resource, peer)
-    return _VendorSocketWire(resource)
+    if all(isinstance(getattr(peer, x, None), socket.socket) for x in ("_sync", "_async")):
+        return _PyHislipWire(resource, peer)
+    plain.caution = _UNGUARDED
+    return plain
+
+
+def _is_py(resource: MessageBasedResource) -> bool:
+    return type(resource.visalib).__module__.startswith("pyvisa_py")
 
 
 def _milliseconds(seconds: float) -> int:

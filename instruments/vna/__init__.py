@@ -1,6 +1,7 @@
 """Vector network analysers, opened by driver name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 from instruments.errors import InstrumentError
 from instruments.link import Connection
@@ -58,12 +59,21 @@ def configure(
     ports: Sequence[int],
     *,
     keep_correction: bool = False,
+    as_found: Collection[str] = (),
 ) -> SweepSettings:
     """Prepare sweeps on any driver, and return the settings as read back.
+
+    `as_found` may name `power_dbm` and `if_bandwidth_hz`, which then keep the analyser's own values
+    if the driver is able to.
 
     A plug-in need not be able to leave the power alone or to keep the analyser's own calibration
     on. One that does not say that it can is refused here, and never handed such a request.
     """
+    if "power_dbm" in as_found and getattr(analyser, "can_leave_power", False):
+        settings = replace(settings, power_dbm=None)
+    if "if_bandwidth_hz" in as_found and isinstance(analyser, Driver):
+        own_hz = analyser.found_bandwidth_hz() or settings.if_bandwidth_hz
+        settings = replace(settings, if_bandwidth_hz=own_hz)
     driver = f"the driver of {analyser.identity[:80]!r}"
     if settings.power_dbm is None and not getattr(analyser, "can_leave_power", False):
         raise InstrumentError(f"{driver} cannot leave the power unchanged; give a power in dBm")

@@ -36,6 +36,10 @@ _INTERPOLATED = (
     "interpolate its calibration. In free space that can be badly wrong, because the error terms "
     "change quickly with frequency. Use the start, stop and points of the calibration."
 )
+_NOT_AS_CALIBRATED = (
+    "The sweep's {name} is {ours}, but the analyser was set to {own}. Its own calibration is less "
+    "accurate at another {name}. To keep the analyser's, remove sweep.{key} from the config."
+)
 _UNCHECKED = (
     "The analyser does not know these commands, so labctl cannot switch off what they control: {}. "
     "Check on its screen that no time gate, trace maths, port extension or fixture is on, because "
@@ -72,9 +76,12 @@ class Driver(ABC):
         try:
             self._session.identity = identify(self._link, self._session.ASK_NAME)
             self._about_model = self._check_model()
+            if self._link.caution:
+                self._about_model.append(self._link.caution)
             self.warnings = list(self._about_model)  # for the operator, as sentences
-            self._greet()
-            self._port_count = self._count_ports()
+            with self._session.explaining_silence():
+                self._greet()
+                self._port_count = self._count_ports()
             self._panel = self._open_panel()
         except BaseException:
             self._link.close()
@@ -94,11 +101,32 @@ class Driver(ABC):
         return self._port_count
 
     def configure(self, settings: SweepSettings, ports: Sequence[int]) -> SweepSettings:
-        return self._configure(settings, ports, keep_correction=False)
+        with self._session.explaining_silence():
+            return self._configure(settings, ports, keep_correction=False)
 
     def configure_corrected(self, settings: SweepSettings, ports: Sequence[int]) -> SweepSettings:
         """Prepare sweeps as `configure` does, but keep the analyser's own calibration on."""
-        return self._configure(settings, ports, keep_correction=True)
+        with self._session.explaining_silence():
+            return self._configure(settings, ports, keep_correction=True)
+
+    def found_bandwidth_hz(self) -> float | None:
+        """Return the IF bandwidth that the user had set, if it can be read."""
+        with self._session.explaining_silence():
+            self._session.clear()
+            self._panel.remember()
+        return self._panel.found_bandwidth_hz()
+
+    def survey(self, refused: dict[str, str]) -> None:
+        """From now on, go on past each command that the analyser refuses, as far as possible.
+
+        `refused` gets the error for each. The sweeps are then only a test of the commands.
+        """
+        self._session.refused = refused
+
+    @property
+    def lacking(self) -> list[str]:
+        """The queries that the analyser does not know, and that the driver can do without."""
+        return sorted(self._session.lacking)
 
     def _configure(
         self, settings: SweepSettings, ports: Sequence[int], *, keep_correction: bool
@@ -110,6 +138,8 @@ class Driver(ABC):
         checks.check_ports(self._link, ports, self._port_count)
         self._session.clear()
         self._panel.remember()
+        if not self._panel.knows_traces:
+            raise self._link.fault("its traces cannot be read", "so no sweep is tried", Refusal)
         self._panel.keeps_correction = keep_correction
         if keep_correction and not self._panel.require_calibration(settings):
             self.warnings.append(_INTERPOLATED)
@@ -122,6 +152,8 @@ class Driver(ABC):
         for actual in at_each_port:
             checks.check_not_clamped(self._link, settings, actual, rounded_hz)
         actual = at_each_port[0]
+        if keep_correction:
+            self.warnings += self._departures(ports, at_each_port)
         # Each driving port takes a pass, and the user's traces may drive ports that ours do not.
         passes = self._port_count * actual.averages
         self._setup = Setup(
@@ -129,12 +161,30 @@ class Driver(ABC):
         )
         return actual
 
+    def _departures(self, ports: Sequence[int], actual: Sequence[SweepSettings]) -> list[str]:
+        """Return a warning for each setting that is not the one that the calibration was in."""
+        own_hz = self._panel.found_bandwidth_hz()
+        ours_hz: float | None = actual[0].if_bandwidth_hz
+        pairs = [("IF bandwidth", "if_bandwidth", "Hz", own_hz, ours_hz)]
+        pairs += [
+            ("power", "power", "dBm", self._panel.found_power_dbm(port), each.power_dbm)
+            for port, each in zip(ports, actual, strict=True)
+        ]
+        return [
+            _NOT_AS_CALIBRATED.format(
+                name=name, key=key, own=f"{own:g} {unit}", ours=f"{ours:g} {unit}"
+            )
+            for name, key, unit, own, ours in dict.fromkeys(pairs)
+            if own is not None and own != ours
+        ]
+
     def sweep(self) -> Sweep:
         setup = self._configured()
-        flat = self._measure(setup, self._s_parameters(setup.ports))
-        checks.check_not_blank(self._link, flat.values)
-        if checks.repeats(flat.values, self._previous):
-            flat = self._measure_again(setup, flat)
+        with self._session.explaining_silence():
+            flat = self._measure(setup, self._s_parameters(setup.ports))
+            checks.check_not_blank(self._link, flat.values)
+            if checks.repeats(flat.values, self._previous):
+                flat = self._measure_again(setup, flat)
         self._previous = flat.values.copy()
         size = len(setup.ports)
         return Sweep(flat.frequency_hz, flat.values.reshape(-1, size, size))
@@ -144,11 +194,13 @@ class Driver(ABC):
         checks.check_sources(self._link, setup.ports, driven_from)
         if self._panel.keeps_correction:
             return None
-        try:
-            return self._switch_terms(setup, list(zip(setup.ports, driven_from, strict=True)))
-        except Refusal as refusal:
-            _log.info("No switch terms were taken. %s", refusal)
-            return None
+        pairs = list(zip(setup.ports, driven_from, strict=True))
+        with self._session.explaining_silence():
+            try:
+                return self._switch_terms(setup, pairs)
+            except Refusal as refusal:
+                self._link.note(f"No switch terms were taken. {refusal}")
+                return None
 
     def interrupt(self) -> None:
         with self._ending:
@@ -171,6 +223,7 @@ class Driver(ABC):
                 self._link.send_stop(*self._TO_LOCAL)  # last, since any query would undo it
         except InstrumentError as error:
             _log.warning("The analyser may not be as it was found. %s", error)
+            self._link.note(f"The analyser may not be as it was found. {error}")
         finally:
             self._link.close()
 
@@ -230,9 +283,9 @@ class Driver(ABC):
         estimate_s = settings.points * (1 / settings.if_bandwidth_hz + _RETUNE_S)
         return max(estimate_s, self._panel.sweep_time_s())
 
-    def _check_health(self) -> None:
+    def _check_health(self, settings: SweepSettings) -> None:
         """Raise whatever spoiled the sweep that has just ended."""
-        self._session.execute("sweeping", kind=PassingFault)
+        self._session.execute("sweeping", kind=PassingFault, after=self._starting(settings))
 
     @property
     def _link(self) -> Link:
@@ -269,12 +322,17 @@ class Driver(ABC):
         self._session.clear()
         if list(traces.shown.values()) != list(parameters):
             self._panel.show(parameters)
-        self._session.execute("preparing to sweep", *self._panel.holding(), kind=PassingFault)
+        going_on = self._session.going_on
+        with going_on():
+            self._session.execute("preparing to sweep", *self._panel.holding(), kind=PassingFault)
         self._panel.verify()
         self._acquire(setup)
-        self._check_health()
+        with going_on():
+            self._check_health(settings)
         self._panel.verify()
-        frequency_hz = self._read_axis(settings)
+        frequency_hz = np.linspace(settings.start_hz, settings.stop_hz, settings.points)
+        with going_on():
+            frequency_hz = self._read_axis(settings)
         read = {trace: self._read_trace(trace, settings) for trace in traces.shown}
         values = np.column_stack([each.view(np.complex128) for each in read.values()])
         checks.check_measured(self._link, parameters, values)
@@ -306,9 +364,12 @@ class Driver(ABC):
         self._link.send(*self._starting(setup.settings))
         # Polling comes first, so that the analyser stays free to hear an abort; and again last,
         # in case it began before the sweep did.
-        self._waiting.poll(self._is_sweeping)
-        self._link.query_as(integer, "*OPC?", extra_s=self._waiting.left_s)
-        self._waiting.poll(self._is_sweeping)
+        with self._session.going_on():
+            self._waiting.poll(self._is_sweeping)
+        with self._session.going_on():
+            self._link.query_as(integer, "*OPC?", extra_s=self._waiting.left_s)
+        with self._session.going_on():
+            self._waiting.poll(self._is_sweeping)
         self._waiting.pending = False
 
     def _abort(self) -> None:

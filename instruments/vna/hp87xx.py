@@ -15,7 +15,14 @@ from instruments.vna.scpi import integer
 from instruments.vna.session import Session
 from instruments.vna.traces import Traces
 
-_MAKER = r"(HEWLETT[ -]PACKARD|HP|Agilent)[^,]*, *"
+_MAKER = r"((HEWLETT[ -]PACKARD|HP|Agilent)[^,]*, *|HP *)"  # an 8720B answers HP8720B,0,1.01
+# It steps from point to point only if it is this slow, or its IF bandwidth this narrow.
+_STEPPED_S, _STEPPED_HZ = 15e-3, 30.0
+_RAMP = (
+    "The analyser probably sweeps in a ramp. The long delay of free space then lowers the level "
+    "and shifts the phase. For a stepped sweep, write if_bandwidth: 30 Hz in the sweep, or set a "
+    "sweep time of more than {:.3g} s on the analyser."
+)
 _POINTS = (3, 11, 21, 26, 51, 101, 201, 401, 801, 1601)
 _TRIGGER, _SWEEP_TYPE, _PARAMETER = "the trigger mode", "the sweep type", "the parameter"
 # A choice has no header. Each alternative is a command, and answers 1 when asked if it is chosen.
@@ -101,7 +108,11 @@ class Hp8753(Driver):
         if settings.points not in _POINTS:
             problem = f"{self._FAMILY} cannot sweep {settings.points} points"
             raise self._link.fault(problem, f"choose from {', '.join(map(str, _POINTS))}")
-        return super()._configure(settings, ports, keep_correction=keep_correction)
+        actual = super()._configure(settings, ports, keep_correction=keep_correction)
+        stepped_s = _STEPPED_S * actual.points
+        if actual.if_bandwidth_hz > _STEPPED_HZ and self._panel.sweep_time_s() <= stepped_s:
+            self.warnings.append(_RAMP.format(stepped_s))
+        return actual
 
     def _open_panel(self) -> Panel:
         return _HpPanel(self._session, _HEADERS, _HpTraces(self._session), self.port_count)
@@ -121,7 +132,8 @@ class Hp8753(Driver):
         """Wait for the reply to `OPC?`, because the analyser answers nothing while it sweeps."""
         self._waiting.begin(setup.sweep_limit_s)
         self._link.query_as(integer, *self._starting(setup.settings), extra_s=self._waiting.left_s)
-        self._waiting.poll(self._is_sweeping)
+        with self._session.going_on():
+            self._waiting.poll(self._is_sweeping)
         self._waiting.pending = False
 
     def _is_sweeping(self) -> bool:

@@ -51,6 +51,7 @@ class KeysightFieldFox(Driver):
     _FAMILY = "a Keysight FieldFox"
     _ABORT = ()
     _BANDWIDTH_STEPS = (1, 3)
+    _swaps = False
 
     def _open_panel(self) -> Panel:
         self._traces = _FieldFoxTraces(self._session)
@@ -61,7 +62,7 @@ class KeysightFieldFox(Driver):
 
     def _acquire(self, setup: Setup) -> None:
         """Trigger each sweep of the average, because one trigger takes only one."""
-        self._link.send("AVER:CLE")
+        self._session.execute_each("AVER:CLE")
         for _ in range(setup.settings.averages):
             self._link.query("*ESR?")  # which clears the last sweep's completion
             super()._acquire(setup)

@@ -34,9 +34,9 @@ _WIDEST_BANDWIDTH_STEP = 1.999  # the ratio of neighbouring IF bandwidths stays 
 
 
 class KeysightPna(Driver):
-    # The E5071C has the same maker but another dialect.
     """The driver of the Keysight PNA family."""
 
+    # The E5071C has the same maker but another dialect.
     IDENTITY = re.compile(_MAKER + "(N52|E836|E508|P50|P93|M937|M98)", re.I)
     RELATED = re.compile(_MAKER + r"(E835|E880|N338|M9[0-9]|P9[0-9])", re.I)
     _FAMILY = "of the Keysight PNA family"

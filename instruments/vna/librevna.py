@@ -80,11 +80,12 @@ class LibreVna(Driver):
         self._require_device(PassingFault)
         return not self._flag("VNA:ACQ:FIN?")
 
-    def _check_health(self) -> None:
-        super()._check_health()
+    def _check_health(self, settings: SweepSettings) -> None:
+        super()._check_health(settings)
         for query, problem, advice, kind in _WARNINGS:
-            if self._flag(query):
-                raise self._link.fault(f"{problem} during the sweep", advice, kind)
+            with self._session.going_on():
+                if self._flag(query):
+                    raise self._link.fault(f"{problem} during the sweep", advice, kind)
 
     def _read_axis(self, settings: SweepSettings) -> NDArray[np.float64]:
         """Return the nominal frequencies. Each trace brings its own, which are checked."""

@@ -38,6 +38,8 @@ _UNFIT = {"PAUSED": ("TRUE",), "TYPE": ("MAXHOLD", "MINHOLD"), "DEEMB:ACT": ("TR
 class LibreSession(Session):
     """A session with LibreVNA-GUI, which reports errors only in its event register."""
 
+    _NOT_UNDERSTOOD = re.compile(r"^(3[26]|4[048]|5[26]|60) ")  # with the bit of a command error
+
     def ask_if_known(self, query: str) -> str | None:
         """Ask `query` and then `*IDN?`, because a failed query sends nothing."""
         with self.link.exchange(query, "*IDN?") as lines:
@@ -146,7 +148,7 @@ class LibrePanel(Panel):
     def _read_hold(self) -> dict[str, str]:
         found = super()._read_hold() | self._read(_SINGLE)
         running = self._session.ask_if_known(f"{_RUN}?")
-        return found | {_RUN: running or ("FALSE" if found[_SINGLE] == "TRUE" else "TRUE")}
+        return found | {_RUN: running or ("FALSE" if found.get(_SINGLE) == "TRUE" else "TRUE")}
 
     def _resuming(self) -> list[str]:
         running = _RUN if self.found.get(_RUN) == "TRUE" else STOP

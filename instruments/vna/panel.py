@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 from instruments.errors import InstrumentError, PassingFault
 from instruments.replies import finite_number
@@ -29,6 +31,7 @@ class Panel:
         self._remembered = False
         self._ours: dict[str, str] = {}
         self._indicators: set[str] = set()
+        self._unset: set[str] = set()  # the headers whose command a survey has found refused
         self._bypassed = {
             header.format(port=port): value
             for header, value in headers.bypassed.items()
@@ -36,6 +39,7 @@ class Panel:
         }
         self.found: dict[str, str] = {}
         self.keeps_correction = False
+        self.knows_traces = True  # well enough to restore them; only a survey goes on without
 
     def remember(self) -> None:
         """Read the user's settings, before the first of ours."""
@@ -45,14 +49,17 @@ class Panel:
         self._keep(self._read(*headers.application))
         self._enter(headers.application)
         self._keep(self._read_hold())
-        self._keep(self.traces.remember())
+        traces = None
+        with self._session.going_on():
+            self._keep(traces := self.traces.remember())
+        self.knows_traces = traces is not None
         self._keep(self._read(*self._switches(), *headers.linear))
         self._keep(self._read_if_known(*self._optional()))
         # In other kinds of sweep, the stimulus goes unanswered or means something else.
-        self._session.execute_each(*self.holding(), *self._commands(headers.linear))
+        self._session.execute_each(*self.holding(), *self._commands(self._known(headers.linear)))
         self._keep(self._read(*self._stimulus([1])))
         # An analyser that does not count its ports may have fewer than we assume.
-        others = [header for header in self._stimulus(self._all_ports) if header not in self.found]
+        others = [x for x in self._stimulus(self._all_ports) if x not in self._stimulus([1])]
         self._keep(self._read_if_known(*others))
         self._indicators = {
             *self._read_if_known(*filter(None, [headers.output, headers.sweep_time]))
@@ -67,7 +74,7 @@ class Panel:
 
     def holding(self) -> list[str]:
         """Return the commands that leave it waiting for our trigger, if they can be undone."""
-        return self._commands({h: x for h, x in self._headers.hold.items() if h in self.found})
+        return self._commands(self._known(self._headers.hold))
 
     def show(self, parameters: Sequence[str]) -> None:
         """Set up a trace for each parameter, and note what that changes of the user's traces."""
@@ -90,7 +97,7 @@ class Panel:
                 "calibrate the analyser or recall its calibration, and switch correction on",
             )
         start, stop, points = (
-            _number(self.found[header]) or 0.0
+            _number(self.found.get(header, "")) or 0.0
             for header in (headers.start, headers.stop, headers.points)
         )
         margins_hz = round(settings.start_hz - start), round(stop - settings.stop_hz)
@@ -101,6 +108,12 @@ class Panel:
                 "narrow the sweep, or calibrate the analyser over the whole of it",
             )
         return margins_hz == (0, 0) and points == settings.points
+
+    def found_bandwidth_hz(self) -> float | None:
+        return _number(self.found.get(self._headers.bandwidth, ""))
+
+    def found_power_dbm(self, port: int) -> float | None:
+        return _number(self.found.get(self._headers.power.format(port=port), ""))
 
     def apply(self, settings: SweepSettings, ports: Sequence[int]) -> list[SweepSettings]:
         """Make our settings, and return them as they read back at each port."""
@@ -113,7 +126,7 @@ class Panel:
             self._require_level(ports)
             optional |= headers.with_power
         modes = {**headers.linear, **headers.modes}
-        modes |= {name: value for name, value in optional.items() if name in self.found}
+        modes |= self._known(optional)
         modes |= dict.fromkeys(headers.averaging, "1" if settings.averages > 1 else "0")
         switch = dict.fromkeys(filter(None, [headers.correction]), f"{self.keeps_correction:d}")
         counts = dict.fromkeys(headers.sweep_counts, str(settings.averages))
@@ -122,17 +135,21 @@ class Panel:
             for header, name in self._stimulus(ports).items()
             if (value := getattr(settings, name)) is not None
         }
+        if self.keeps_correction and settings.power_dbm is None:  # a killed run may have left ours
+            powers = self._found(*(headers.power.format(port=port) for port in ports))
+            stimulus |= {header: x for header, x in powers.items() if self._ask(header) != x}
         values = modes | self._without_crossing(stimulus) | counts
         # Correction goes off before the stimulus changes, or on after it.
         values = values | switch if self.keeps_correction else switch | values
-        self._session.execute_each(*self.holding(), *self._commands(values))
-        self._ours = self._read(*(self._stimulus(ports) | values))
+        self._session.execute_each(*self.holding())
+        skipped = [header for header, value in values.items() if not self._set(header, value)]
+        self._ours = self._read(*(x for x in self._stimulus(ports) | values if x not in skipped))
         for header, wanted in (modes | switch).items():
-            if not means(self._ours[header], wanted):
+            if not means(self._ours.get(header, wanted), wanted):
                 raise self._differs(header, self._ours[header], wanted)
         self._write_note()
-        actual = [self._settings_at(port) for port in ports]
-        for header in counts:
+        actual = [self._settings_at(port, settings) for port in ports]
+        for header in counts.keys() & self._ours.keys():
             if self._number(header) != actual[0].averages:
                 raise self._differs(header, self._ours[header], str(actual[0].averages))
         return actual
@@ -142,7 +159,8 @@ class Panel:
 
         The front panel and other clients stay live, so nothing set earlier is taken on trust.
         """
-        self.traces.verify()
+        with self._session.going_on():
+            self.traces.verify()
         self._require_output()
         for header, ours in self._ours.items():
             if (now := self._ask(header)) != ours:
@@ -160,11 +178,12 @@ class Panel:
         headers = self._headers
         self._session.attempt(*self.holding())
         if headers.start in self.found:
-            self._session.attempt(*self._commands(headers.linear))
-        before, after = self.traces.restoring(self.found)
+            self._session.attempt(*self._commands(self._known(headers.linear)))
+        before, after = self.traces.restoring(self.found) if self.knows_traces else ([], [])
         # Correction, among the switches, follows the stimulus that it was calibrated for.
         values = self._without_crossing(self._found(*self._stimulus(self._all_ports)))
         values |= self._found(*headers.linear, *self._optional(), *self._switches())
+        values = {header: each for header, each in values.items() if header not in self._unset}
         # All in one go, so that a refusal does not keep the rest from being restored.
         commands = [*before, *self._commands(values), *after, *self._resuming()]
         self._session.execute("restoring its settings", *commands)
@@ -172,8 +191,16 @@ class Panel:
         if self._remembered:
             self._note.discard()
 
+    def _set(self, header: str, value: str) -> bool:
+        """Make a setting, and say whether it was made. A survey skips what it could not undo."""
+        if self._session.refused is not None and header not in self.found:
+            return False
+        if not self._session.execute_each(*self._commands({header: value})):
+            self._unset.add(header)
+        return header not in self._unset
+
     def _enter(self, application: Mapping[str, str]) -> None:
-        for header, value in application.items():
+        for header, value in self._known(application).items():
             if not means(self._ask(header), value):
                 self._session.link.query(f"{header} {value}", "*OPC?", extra_s=_MODE_CHANGE_S)
                 self._session.execute("changing its mode")
@@ -237,12 +264,16 @@ class Panel:
             headers.averages: "averages",
         }
 
-    def _settings_at(self, port: int) -> SweepSettings:
-        headers = self._stimulus([port])
-        level = self._headers.power.format(port=port)
-        start, stop, points, bandwidth, averages = (self._number(h) for h in headers if h != level)
-        power = None if self._ours[level].isalpha() else self._number(level)
-        return SweepSettings(start, stop, round(points), bandwidth, power, round(averages))
+    def _settings_at(self, port: int, asked: SweepSettings) -> SweepSettings:
+        """Return the settings as read back. One that a survey has skipped stays as `asked`."""
+        read: dict[str, Any] = {}
+        for header, name in self._stimulus([port]).items():
+            if name == "power_dbm" and self._ours.get(header, "").isalpha():
+                read[name] = None
+            elif header in self._ours:
+                value = self._number(header)
+                read[name] = round(value) if name in ("points", "averages") else value
+        return replace(asked, **read)
 
     def _number(self, header: str) -> float:
         if (value := _number(self._ours[header])) is None:
@@ -252,13 +283,24 @@ class Panel:
     def _without_crossing(self, values: dict[str, str]) -> dict[str, str]:
         """Put the stop frequency first if the start would otherwise pass the present stop."""
         start, stop = self._headers.start, self._headers.stop
+        if stop not in self.found:
+            return values
         with suppress(KeyError, ValueError):  # if they were never read, or made no sense
             if float(values[start]) >= self._session.link.query_as(finite_number, f"{stop}?"):
                 return {stop: values[stop]} | values
         return values
 
     def _read(self, *headers: str) -> dict[str, str]:
-        return {header: self._ask(header) for header in headers}
+        replies = {}
+        for header in headers:
+            if f"{header}?" not in (self._session.refused or ()):  # or it is waited for again
+                with self._session.going_on():
+                    replies[header] = self._ask(header)
+        return replies
+
+    def _known(self, values: Mapping[str, str]) -> dict[str, str]:
+        """Return those settings whose earlier values were read, so that they can be undone."""
+        return {header: each for header, each in values.items() if header in self.found}
 
     def _ask(self, header: str) -> str:
         return self._session.link.query(f"{header}?")

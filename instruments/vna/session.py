@@ -1,9 +1,11 @@
 """A conversation with an analyser: its name, its error queue, and starting afresh."""
 
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import ClassVar
 
-from instruments.errors import InstrumentError, PassingFault
+from instruments.errors import InstrumentError, PassingFault, Silence
 from instruments.link import Connection, Framing, Link
 
 NOBODY_ELSE = "check that nobody else is using the analyser"
@@ -12,10 +14,13 @@ _MAX_ERRORS = 100  # bounds the reading of a queue that never empties
 _ERRORS_SHOWN = 3
 _PROBE_S = 1.0  # the first wait for the reply to a query that the analyser may not know
 _GREETING = "100 Connection accepted"  # a VectorStar's socket may open with it
+_MISMATCH = "the driver does not suit this model or firmware; labctl check lists every such command"
 
 
 class Refusal(InstrumentError):
-    """The analyser did not accept a command."""
+    """The analyser did not accept a command. `reported` holds the errors that it gave."""
+
+    command = reported = ""
 
 
 def identify(link: Link, query: str = "*IDN?") -> str:
@@ -25,16 +30,22 @@ def identify(link: Link, query: str = "*IDN?") -> str:
 
 
 class Session:
-    """A link that can be replaced, to an analyser that reports errors as SCPI lays down."""
+    """A link that can be replaced, to an analyser that reports errors as SCPI lays down.
+
+    Once `refused` is a dict, the session is a survey: it notes each refusal there, by command, and
+    goes on wherever it can. Its sweeps are then no measurements.
+    """
 
     ASK_NAME: ClassVar[str] = "*IDN?"
     _ASK_ERROR: ClassVar[str] = "SYST:ERR?"
     _CLEAR: ClassVar[tuple[str, ...]] = ("*CLS",)
+    _NOT_UNDERSTOOD = re.compile(r"^-1\d\d\b|syntax error|command error|undefined header", re.I)
 
     def __init__(self, link: Link) -> None:
         self.link = link
         self.identity = ""
-        self._unknown: set[str] = set()
+        self.refused: dict[str, str] | None = None
+        self.lacking: set[str] = set()  # the queries that `ask_if_known` has found unknown
 
     @property
     def on_socket(self) -> bool:
@@ -52,19 +63,75 @@ class Session:
             problem = f"{identity[:80]!r} now answers in place of {self.identity[:80]!r}"
             raise self.link.fault(problem, "check the address", PassingFault)
 
-    def execute(self, doing: str, *commands: str, kind: type[InstrumentError] = Refusal) -> None:
-        """Send `commands`, if any, then empty the error queue and raise whatever it held."""
-        if errors := self.attempt(*commands):
-            raise self.link.fault(
-                f"the analyser reported error {', '.join(errors[:_ERRORS_SHOWN])} while {doing}",
-                "check its screen, and that the settings are within its range",
-                kind,
-            )
+    def execute(
+        self,
+        doing: str,
+        *commands: str,
+        kind: type[InstrumentError] = Refusal,
+        after: Sequence[str] = (),
+    ) -> None:
+        """Send `commands`, if any, then empty the error queue and raise whatever it held.
 
-    def execute_each(self, *commands: str) -> None:
-        """Send `commands` one at a time, so that an error names its command."""
+        `after` names the commands that have been sent since the queue was last read.
+        """
+        if not (errors := self.attempt(*commands)):
+            return
+        suspects = " or ".join([*after, *commands]) or f"a command for {doing}"
+        if any(map(self._NOT_UNDERSTOOD.search, errors)):
+            unknown = self._unknown(suspects, errors)
+            # During a run the error may be another client's, and so is worth another try.
+            raise unknown if self.refused is not None or kind is Refusal else kind(*unknown.args)
+        fault = self.link.fault(
+            f"the analyser reported error {_listed(errors)} while {doing}",
+            "check its screen, and that the settings are within its range",
+            kind,
+        )
+        if isinstance(fault, Refusal):
+            fault.command, fault.reported = suspects, _listed(errors)
+        raise fault
+
+    def execute_each(self, *commands: str) -> list[str]:
+        """Send `commands` one at a time, so that an error names its command.
+
+        Return those that were accepted, which outside a survey are all.
+        """
+        accepted = []
         for command in commands:
-            self.execute(f"executing {command}", command)
+            with self.going_on():
+                self.execute(f"executing {command}", command)
+                accepted.append(command)
+        return accepted
+
+    @contextmanager
+    def explaining_silence(self) -> Iterator[None]:
+        """Read the error queue after a query that went unanswered, before the cable is blamed."""
+        try:
+            yield
+        except Silence as silence:
+            errors = []
+            with suppress(InstrumentError):
+                self.reopen()
+                errors = self._complaints()
+            if any(map(self._NOT_UNDERSTOOD.search, errors)):
+                raise self._unknown(silence.query, errors) from None
+            if errors:
+                problem = f"the analyser met {silence.query} with error {_listed(errors)}"
+                raise self.link.fault(problem, "check its screen", PassingFault) from None
+            raise PassingFault(str(silence)) from silence  # so that the queue is read only once
+
+    @contextmanager
+    def going_on(self) -> Iterator[None]:
+        """In a survey, note a refusal within the block, and go on after it."""
+        if self.refused is None:
+            yield
+            return
+        try:
+            with self.explaining_silence():
+                yield
+        except Refusal as refusal:
+            if not refusal.command:
+                raise
+            self.refused.setdefault(refusal.command, refusal.reported)
 
     def attempt(self, *commands: str) -> list[str]:
         """Send `commands`, if any, then empty the error queue and return what it held."""
@@ -80,7 +147,7 @@ class Session:
         It shows that by silence and an error. The first wait is short, because a model may lack
         several queries; silence with no error is then given the whole time-out.
         """
-        if query in self._unknown:
+        if query in self.lacking:
             return None
         with suppress(PassingFault):
             return self._probe(query, min(_PROBE_S - self.link.connection.timeout_s, 0.0))
@@ -91,11 +158,21 @@ class Session:
             return self.link.query(*self._CLEAR, query, extra_s=extra_s)
         except PassingFault:
             self.reopen()
-            # Errors from -400 down only say that a reply was abandoned.
-            if all(error.startswith("-4") for error in self.attempt()):
+            if not self._complaints():
                 raise
-            self._unknown.add(query)
+            self.lacking.add(query)
             return None
+
+    def _complaints(self) -> list[str]:
+        # Errors from -400 down only say that a reply was abandoned.
+        return [error for error in self.attempt() if not error.startswith("-4")]
+
+    def _unknown(self, command: str, errors: Sequence[str]) -> Refusal:
+        problem = f"the analyser does not know {command}, and reported error {_listed(errors)}"
+        refusal = self.link.fault(problem, _MISMATCH, Refusal)
+        assert isinstance(refusal, Refusal)
+        refusal.command, refusal.reported = command, _listed(errors)
+        return refusal
 
     def clear(self) -> None:
         """Empty the error queue and the event register."""
@@ -108,6 +185,10 @@ class Session:
         code, text = reply.split(",", 1)
         text = text.strip(" \"'")
         return f"{int(code)} ({text[:200]})" if int(code) else None
+
+
+def _listed(errors: Sequence[str]) -> str:
+    return ", ".join(errors[:_ERRORS_SHOWN])
 
 
 def open_link(connection: Connection) -> Link:

@@ -1,13 +1,15 @@
 """The keys of a config that say how an instrument is reached."""
 
+import re
 from collections.abc import Collection, Mapping
-from typing import Annotated, Literal
+from contextlib import suppress
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 from pyvisa import rname
 
 from instruments.link import Connection
-from labctl.data.schemas.documents import Lower, Section, suggestion
+from labctl.data.schemas.documents import Lower, Misplaced, Section, suggestion
 from labctl.data.units import Time
 
 SIMULATED = "simulated"
@@ -38,6 +40,22 @@ def _resource(text: str) -> str:
     return text
 
 
+def _adapter(text: str) -> str:
+    """Return the adapter's own serial port or socket, which may be spelt as for PyVISA-py."""
+    with suppress(ValueError):
+        match parsed := rname.parse_resource_name(text):
+            case rname.ASRLInstr() | rname.TCPIPSocket():
+                return text
+            case rname.PrlgxASRLIntfc():
+                return f"ASRL{parsed.serial_device}::INSTR"
+            case rname.PrlgxTCPIPIntfc():
+                return f"TCPIP0::{parsed.host_address}::{parsed.port}::SOCKET"
+    raise ValueError(
+        f"{text!r} is not the address of a Prologix adapter; write it like ASRL3::INSTR or "
+        "TCPIP0::<host>::1234::SOCKET"
+    )
+
+
 def _terminator(text: str) -> str:
     if text in _TERMINATORS.values():
         return text
@@ -53,6 +71,7 @@ class Instrument(Section):
     """The keys that say how an instrument is reached."""
 
     resource: Annotated[str, AfterValidator(_resource)]
+    adapter: Annotated[str, AfterValidator(_adapter)] | None = None  # a Prologix, for GPIB
     visa_library: str = "@py"
     timeout: Time = 5.0
     # Each of these replaces the driver's own.
@@ -65,11 +84,24 @@ class Instrument(Section):
     flow_control: Annotated[Literal["none", "rts-cts", "xon-xoff"], Lower] | None = None
     options: Mapping[str, str | float] = Field(default_factory=dict)
 
+    @model_validator(mode="after")
+    def _adapter_leads_to_gpib(self) -> Self:
+        if self.adapter and not re.fullmatch(
+            r"GPIB\d*(::\d\d?){1,2}(::INSTR)?", self.resource, re.I
+        ):
+            raise Misplaced(
+                "an adapter leads only to GPIB; write the resource like GPIB0::16::INSTR, or "
+                "remove this key",
+                "adapter",
+            )
+        return self
+
     def connection(self, resource: str, simulator: Mapping[str, str] | None = None) -> Connection:
         """Return the connection. The options that a `simulator` needs replace the config's."""
         options = {key.lower(): str(value) for key, value in self.options.items()}
         return Connection(
             resource,
+            adapter=self.adapter if resource == self.resource else None,
             visa_library=self.visa_library,
             timeout_s=self.timeout,
             write_termination=self.write_termination,

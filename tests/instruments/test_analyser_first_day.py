@@ -16,6 +16,8 @@ from tests.instruments.analyser_bench import (
     CMT,
     ENA,
     FIELDFOX,
+    HP,
+    HP8720,
     HP8753,
     LIBRE,
     PNA,
@@ -249,10 +251,11 @@ def test_the_analysers_own_calibration_can_be_kept(benches, driver, caplog):
     assert "interpolate" in "".join(analyser.warnings)
     analyser.configure(SETTINGS, (1, 2))
     bench.assert_fresh(analyser.sweep())
-    vna.configure(analyser, SETTINGS, (1, 2), keep_correction=True)
+    vna.configure(analyser, SETTINGS, (1, 2), keep_correction=True, as_found=["power_dbm"])
     np.testing.assert_allclose(analyser.sweep().values, 2 * raw(), rtol=1e-5)
     assert analyser.switch_terms((2, 1)) is None
-    assert analyser.warnings == []
+    assert bench.scene.stimulus.power_dbm == 0
+    assert [each for each in analyser.warnings if "ramp" not in each] == []
     analyser.close()
     assert not caplog.text
 
@@ -368,7 +371,37 @@ def test_a_gate_or_fixture_that_cannot_be_switched_off_is_named(bench, clock, he
 
 @only(*ANALYSERS)
 def test_firmware_that_knows_every_command_brings_no_warning(bench):
+    assert not bench.configured(settings=replace(SETTINGS, if_bandwidth_hz=30)).warnings
+
+
+@only(*ANALYSERS)
+def test_a_kept_calibration_keeps_its_power_and_bandwidth_or_names_both(bench):
+    bench.simulator.calibrate(SETTINGS.start_hz, SETTINGS.stop_hz, SETTINGS.points)
+    bench.simulator._channel.configure(if_bandwidth_hz=10, power_dbm=-15)
+    analyser, both = bench.open(), ["power_dbm", "if_bandwidth_hz"]
+    kept = vna.configure(analyser, SETTINGS, (1, 2), keep_correction=True, as_found=both)
+    assert (kept.power_dbm, kept.if_bandwidth_hz, analyser.warnings) == (-15, 10, [])
+    vna.configure(analyser, SETTINGS, (1, 2), keep_correction=True)
+    bandwidth, power = analyser.warnings[:2]
+    assert "is 1000 Hz, but the analyser was set to 10 Hz" in bandwidth
+    assert "is -5 dBm, but the analyser was set to -15 dBm" in power
+
+
+@only(*HP)
+def test_an_hp_that_sweeps_in_a_ramp_says_how_to_step(bench):
+    (warning,) = bench.configured().warnings
+    assert "if_bandwidth: 30 Hz" in warning
+    assert "more than 0.165 s" in warning
+    bench.panel("SWET 0.17")
     assert not bench.configured().warnings
+
+
+@only(HP8720)
+def test_an_8720b_gives_its_maker_and_model_as_one_word(bench):
+    bench.wire.script["OUTPIDEN"] = b"HP8720B,0,1.01\n"
+    bench.assert_fresh(bench.configured().sweep())
+    with plain_fault("is not an HP 8753"):
+        bench.open(HP8753)
 
 
 @only(FIELDFOX)

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from instruments import wire
 from instruments.errors import InstrumentError
 from instruments.vna import AUTO, DRIVERS, open_analyser
 from tests.instruments.clock import connection_to
@@ -70,3 +71,19 @@ def test_an_option_that_the_driver_lacks_is_refused(server):
     with pytest.raises(InstrumentError, match="no option 'channel'; it takes none"):
         open_analyser("keysight-pna", connection_to(server, options={"channel": "2"}))
     assert not server.heard
+
+
+@pytest.mark.parametrize("transport", ["hislip", "socket"])
+def test_a_pyvisa_py_without_the_parts_that_bound_a_wait_is_named(benches, monkeypatch, transport):
+    """Its session is shown as labctl would find it if those parts had other names."""
+    wire_for = wire._wire_for
+
+    def renamed(resource, framing):
+        session = resource.visalib.sessions[resource.session]
+        with monkeypatch.context() as patch:
+            patch.setattr(session, "interface", object())
+            return wire_for(resource, framing)
+
+    monkeypatch.setattr(wire, "_wire_for", renamed)
+    (warning,) = benches("keysight-pna", wired=False, transport=transport).configured().warnings
+    assert "may hang the run" in warning

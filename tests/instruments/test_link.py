@@ -32,8 +32,9 @@ def test_commands_go_ahead_of_their_query_and_are_logged(server, link, caplog):
     with caplog.at_level(logging.DEBUG, "instruments.link"):
         assert link.query("SET 1", "A?") == "a"
     assert server.heard == ["SET 1", "A?"]
-    sent, received = (record.getMessage() for record in caplog.records)
+    sent, asked, received = (record.getMessage() for record in caplog.records)
     assert "SET 1" in sent
+    assert "A?" in asked
     assert "b'a" in received
 
 

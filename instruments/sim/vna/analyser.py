@@ -66,8 +66,12 @@ class SimulatedAnalyser(TcpInstrument):
         self._interpreter = self.interpreter(self._commands(), self._report, self.advance)
 
     def calibrate(self, start_hz: float, stop_hz: float, points: int) -> None:
-        """Leave the analyser as a user does who has calibrated it. No client may be talking."""
+        """Leave the analyser as a user does who has calibrated it, at 0 dBm and 1 kHz.
+
+        No client may be talking.
+        """
         self._channel.configure(start_hz=start_hz, stop_hz=stop_hz, points=points)
+        self._channel.configure(if_bandwidth_hz=1e3, power_dbm=0.0, port_powers_dbm=())
         self._correction = True
 
     def execute(self, message: str, backlog: Sequence[str]) -> Execution:
