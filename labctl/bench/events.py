@@ -50,6 +50,14 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """One line of what a check of the bench has found."""
+
+    text: str
+    is_good: bool = True
+
+
+@dataclass(frozen=True)
 class Request:
     """A task for the operator. As an event, it is one that the simulated operator has done."""
 
@@ -77,7 +85,22 @@ class RetakeOffer(Request):
         return self._declined.is_set()
 
 
-Event = Connected | Homing | Moved | SweepSaved | Notice | Request
+@dataclass(frozen=True)
+class Question(Request):
+    """A question to which the answer is no, unless a person affirms it before returning."""
+
+    needs_person: bool = True
+    _affirmed: threading.Event = field(default_factory=threading.Event, compare=False)
+
+    def affirm(self) -> None:
+        self._affirmed.set()
+
+    @property
+    def is_affirmed(self) -> bool:
+        return self._affirmed.is_set()
+
+
+Event = Connected | Homing | Moved | SweepSaved | Notice | Finding | Request
 
 
 class Operator(Protocol):

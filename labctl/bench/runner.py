@@ -17,7 +17,7 @@ from labctl.bench.forecast import warnings
 from labctl.bench.locks import folder_lock
 from labctl.bench.plan import axis_targets, plan_steps
 from labctl.bench.planned_dataset import plan_dataset
-from labctl.bench.record import MANIFEST_FILE, Record
+from labctl.bench.record import MANIFEST_FILE, Record, read_manifest
 from labctl.bench.resume import (
     require_resumable,
     require_same_analyser,
@@ -29,6 +29,7 @@ from labctl.bench.retakes import Retakes, require_plane_at_holder
 from labctl.bench.session import Bench
 from labctl.bench.steps import Arrangement, Setup, Step
 from labctl.bench.thresholds import MAX_RESUMED_CHANGE
+from labctl.bench.transcript import Transcript
 from labctl.bench.yaml_text import yaml_text
 from labctl.data.files import require_room
 from labctl.data.limits import MAX_YAML_BYTES
@@ -59,7 +60,9 @@ def acquire(
     file = config if isinstance(config, ConfigFile) else ConfigFile.load(config)
     with Run(file, folder, resume) as run:
         if run.pending:
-            with Bench(file.config, operator, control) as bench:
+            record = Transcript("run --resume" if run.done else "run", file.text)
+            bench = Bench(file.config, operator, control, transcript=record)
+            with record.saved_on_fault(folder), bench:
                 run.carry_out(bench)
     return folder / DATASET_FILE
 
@@ -140,7 +143,7 @@ class Run:
         """
         bench.config = self.file.config  # the sample may have changed since it was connected
         for folder in filter(None, [self._earlier, self.folder if self._record else None]):
-            require_same_analyser(folder, bench.description())
+            require_analyser_of(folder, bench)
         require_room_for(bench, self.pending)
         for text in () if self._record else warnings(self.file.config):
             bench.tell(Notice(text, logged_as="warnings"))
@@ -149,7 +152,7 @@ class Run:
             # Asked before the folder exists, so that a run declined here leaves nothing behind.
             first = self.pending[0] if self.pending else self.steps[0]
             empty = Arrangement(Setup.EMPTY, first.arrangement.horns)
-            bench.arrange(empty, "The axes will move after each answer." * bool(bench.motors))
+            bench.arrange(empty, "The axes will move after each answer." if bench.motors else "")
         bench.stage.make_ready()
         record = self._record or self._begin(bench)
         self._retakes = retakes = self._retakes or Retakes(record)
@@ -243,6 +246,12 @@ class Run:
                 "what is in the holder and resume again, or start anew if a horn or cable has moved"
             )
         bench.tell(Notice(f"The {step} agrees with its earlier sweep within {change:.2%}."))
+
+
+def require_analyser_of(folder: Path, bench: Bench) -> None:
+    """Refuse a bench whose analyser, or its settings, are not those of an earlier run."""
+    bench.keep_to(read_manifest(folder)["analyser"]["settings"])
+    require_same_analyser(folder, bench.description())
 
 
 def require_room_for(bench: Bench, steps: Iterable[Step]) -> None:

@@ -1,6 +1,6 @@
 """A bench with its instruments connected. The command line and the console both work through it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
@@ -9,19 +9,28 @@ from typing import Any, Self
 from instruments.errors import InstrumentError
 from instruments.positioner import open_positioner
 from instruments.vna import Analyser, Sweep, SweepSettings, configure, open_analyser
+from instruments.vna.driver import Driver
 from labctl.bench.config import FOUR_PORTS_ASSUMED, Config
+from labctl.bench.connection_keys import SIMULATED
 from labctl.bench.control import Control
-from labctl.bench.events import Connected, Event, Notice, Operator, Request
-from labctl.bench.hardware import SIMULATED
+from labctl.bench.events import Connected, Event, Notice, Operator, Question, Request, RetakeOffer
 from labctl.bench.locks import instrument_lock
 from labctl.bench.operator_prompts import instruction
 from labctl.bench.plan import motor_targets
 from labctl.bench.reconnect import Supervised
 from labctl.bench.stage import Stage
 from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.transcript import LABCTL, Transcript
 from labctl.bench.virtual import Hands, VirtualBench
 from labctl.bench.window_close import stopping_on_window_close
 from labctl.errors import InputError
+
+# The keys of a sweep that follow the analyser's own calibration, with their fields in its settings.
+_AS_CALIBRATED = {"power": "power_dbm", "if_bandwidth": "if_bandwidth_hz"}
+_PLUG_IN_BANDWIDTH = (
+    "This driver cannot read the IF bandwidth of the analyser's own calibration, so {:g} Hz is "
+    "used. Write that of the calibration as sweep.if_bandwidth."
+)
 
 
 class Bench:
@@ -36,9 +45,14 @@ class Bench:
         operator: Operator,
         control: Control | None = None,
         asks_always: bool = False,
+        transcript: Transcript | None = None,
     ) -> None:
         """On a simulated bench a simulated operator does each task unless `asks_always` is set."""
-        self._asks_always = asks_always
+        self._asks_always, self._transcript = asks_always, transcript or Transcript()
+        unstated = [
+            x for key, x in _AS_CALIBRATED.items() if key not in config.sweep.model_fields_set
+        ]
+        self._as_found = unstated if config.calibration.method == "analyser" else []
         self.config, self.control = config, control or Control()
         self.identities: dict[str, str] = {}
         self.settings: SweepSettings | None = None  # as read back
@@ -54,14 +68,16 @@ class Bench:
             stack.enter_context(stopping_on_window_close(control))
             named = {n: x for n, x in config.instruments.items() if x.resource != SIMULATED}
             connections = {name: each.connection(each.resource) for name, each in named.items()}
-            for resource in {each.resource for each in named.values()}:
+            _require_own_adapters(config)
+            for resource in {each.adapter or each.resource for each in named.values()}:
                 stack.enter_context(instrument_lock(resource))
             if is_virtual := len(named) < len(config.instruments):
                 virtual = stack.enter_context(VirtualBench(config))
                 connections |= {name: virtual.connection(name) for name in virtual.servers}
+            heard = {n: self._transcript.listening_to(n, x) for n, x in connections.items()}
 
             self._analyser = Supervised(
-                partial(open_analyser, config.analyser.driver, connections["analyser"]),
+                partial(open_analyser, config.analyser.driver, heard["analyser"]),
                 control,
                 self,
                 name="analyser",
@@ -69,7 +85,7 @@ class Bench:
             stack.callback(self._analyser.close)
             controllers = {
                 name: Supervised(
-                    partial(open_positioner, each.driver, connections[name]),
+                    partial(open_positioner, each.driver, heard[name]),
                     control,
                     self,
                     name=name,
@@ -93,8 +109,7 @@ class Bench:
                     "the analyser is real and a controller is simulated, so the sweeps would not "
                     "be at their stated angles; name every controller's real resource"
                 )
-            self._analyser.prepare = self._configure
-            self._analyser.do(self._configure)
+            self._set_up_analyser()
             self.tell(Connected(dict(self.identities), self.is_simulated))
             self._open = stack.pop_all()
         return self
@@ -149,12 +164,25 @@ class Bench:
         opposite = ports[len(ports) // 2 :] + ports[: len(ports) // 2]
         return self._analyser.do(lambda driver: driver.switch_terms(opposite))
 
+    def keep_to(self, earlier: Mapping[str, object]) -> None:
+        """Take up the default power and IF bandwidth if an earlier run's settings have them.
+
+        Such a run on the analyser's own calibration may be older than the rule of `_as_found`.
+        """
+        assert self.settings is not None  # read back on connecting
+        usual, now = asdict(self.config.sweep.settings()), asdict(self.settings)
+        if fixed := [x for x in self._as_found if earlier.get(x) == usual[x] != now[x]]:
+            self._as_found, self.settings = [x for x in self._as_found if x not in fixed], None
+            self._analyser.do(self._configure)
+
     def recover(self) -> None:
         """Enable and read the axes again after a stop or a fault, once the control is released."""
         self._analyser.close()  # an interrupted driver takes no more sweeps
         self.stage.release()
 
     def tell(self, event: Event) -> None:
+        if isinstance(event, Notice):
+            self._transcript.add(LABCTL, "note", event.text)
         if isinstance(event, Notice) and event.logged_as:
             self._unlogged.append(event)
             self._write_log()
@@ -179,8 +207,17 @@ class Bench:
         if self._hands and not (self._asks_always or request.needs_person):
             self._person.tell(request)
         else:
+            self._transcript.add(LABCTL, "asked", request.instruction)
             self._person.ask(request)
+            if isinstance(request, Question):
+                self._transcript.add(LABCTL, "answered", "yes" if request.is_affirmed else "no")
+            elif isinstance(request, RetakeOffer):
+                self._transcript.add(LABCTL, "answered", "no" if request.is_declined else "yes")
         self.control.check()
+
+    def _set_up_analyser(self) -> None:
+        self._analyser.prepare = self._configure
+        self._analyser.do(self._configure)
 
     def _configure(self, driver: Analyser) -> None:
         config = self.config
@@ -191,12 +228,16 @@ class Bench:
                 config.sweep.settings(),
                 config.analyser.ports,
                 keep_correction=is_calibrated,
+                as_found=self._as_found,
             )
         except InstrumentError as error:
             if "-port analyser" not in str(error) or not config.assumes_four_ports:
                 raise
             raise type(error)(f"{error}. {FOUR_PORTS_ASSUMED}") from None
-        for text in getattr(driver, "warnings", ()) if self.settings is None else ():
+        warnings = list(getattr(driver, "warnings", ()))
+        if "if_bandwidth_hz" in self._as_found and not isinstance(driver, Driver):
+            warnings.append(_PLUG_IN_BANDWIDTH.format(found.if_bandwidth_hz))
+        for text in warnings if self.settings is None else ():
             self.tell(Notice(text, logged_as="warnings"))
         if self.settings not in (None, found) or driver.identity != self.identities["analyser"]:
             raise InstrumentError(
@@ -210,3 +251,13 @@ class Bench:
             with suppress(InstrumentError):
                 driver.interrupt()
         self.stage.stop()
+
+
+def _require_own_adapters(config: Config) -> None:
+    users: dict[str, str] = {}
+    for name, each in config.instruments.items():
+        if each.adapter and (first := users.setdefault(each.adapter.upper(), name)) != name:
+            raise InputError(
+                f"controllers.{name}.adapter: {first} has the same one, and a stop must never "
+                "wait for another instrument's reply; give each instrument an adapter of its own"
+            )

@@ -13,7 +13,7 @@ OptionalConfig = Annotated[
 RequiredConfig = Annotated[Path, typer.Argument(metavar="CONFIG", help="The bench, in YAML.")]
 Transcript = Annotated[
     Path | None,
-    typer.Option("--transcript", metavar="FILE", help="Log every exchange with an instrument."),
+    typer.Option("--transcript", metavar="FILE", help="Record every byte, for a bug report."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -62,8 +62,12 @@ def check(
     settings: Settings = None,
     log: Transcript = None,
     as_json: AsJson = False,
+    no_sweep: Annotated[bool, typer.Option("--no-sweep", help="Take no trial sweeps.")] = False,
+    no_move: Annotated[bool, typer.Option("--no-move", help="Offer no trial moves.")] = False,
 ) -> None:
-    """Reach every instrument and check the plan. Nothing moves.
+    """Try every instrument, take two sweeps, and check the plan.
+
+    In a terminal it offers to move each motor a little. Nothing moves unless you answer yes.
 
     Example: labctl check demo.yaml
     """
@@ -73,7 +77,7 @@ def check(
         from labctl.cli.running import check_config
 
         with transcript(log):
-            check_config(config, given_keys(settings or [], {}), as_json)
+            check_config(config, given_keys(settings or [], {}), as_json, not no_sweep, not no_move)
 
 
 @app.command()

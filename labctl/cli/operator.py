@@ -7,7 +7,17 @@ from typing import Self
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from labctl.bench.events import Connected, Event, Homing, Notice, Request, RetakeOffer, SweepSaved
+from labctl.bench.events import (
+    Connected,
+    Event,
+    Finding,
+    Homing,
+    Notice,
+    Question,
+    Request,
+    RetakeOffer,
+    SweepSaved,
+)
 from labctl.bench.hardware import axis_label
 from labctl.cli.terminal import plain_console
 from labctl.errors import InputError
@@ -53,6 +63,8 @@ class TerminalOperator:
                 self.say(f"Homing the {axis_label(axis)}")
             case Notice(text):
                 self.say(text, "yellow")
+            case Finding(text, is_good):
+                self.say(text, None if is_good else "yellow")
             case Request(instruction):
                 self.say(f"Simulated operator: {instruction}", "dim")
             case SweepSaved(step, _, done, total, seconds_left) if self._console.is_terminal:
@@ -64,17 +76,37 @@ class TerminalOperator:
 
     def ask(self, request: Request) -> None:
         self._hide_bar()
+        if isinstance(request, Question):
+            self._ask_yes_or_no(request)
+            return
         offer = request if isinstance(request, RetakeOffer) else None
         way_out = " Or type k and Enter to go on as it is." if offer else ""
         self.say(f"{request.instruction} Then stand clear and press Enter.{way_out}", "bold")
-        if not (reply := _read_reply()):
-            raise InputError("a real bench needs an operator to answer; run it in a terminal")
+        reply = _required_reply()
         if offer:
             offer.answer(reply)
+
+    def _ask_yes_or_no(self, question: Question) -> None:
+        self.say(f"{question.instruction} Stand clear, type y or n, and press Enter.", "bold")
+        while (reply := _required_reply().strip().lower()) not in ("y", "yes", "n", "no"):
+            self.say("Type y for yes or n for no, and press Enter.", "bold")
+        if reply.startswith("y"):
+            question.affirm()
 
     def _hide_bar(self) -> None:
         if self._progress.live.is_started:
             self._progress.stop()
+
+
+def has_terminal() -> bool:
+    """Say whether a person can both see a question and answer it."""
+    return all(x is not None and not x.closed and x.isatty() for x in (sys.stdin, sys.stdout))
+
+
+def _required_reply() -> str:
+    if not (reply := _read_reply()):
+        raise InputError("a real bench needs an operator to answer; run it in a terminal")
+    return reply
 
 
 def _read_reply() -> str:

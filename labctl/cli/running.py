@@ -5,16 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from labctl.bench import forecast
+from labctl.bench.check import Check
 from labctl.bench.config import Config, ConfigFile
 from labctl.bench.control import Control
 from labctl.bench.events import Operator
 from labctl.bench.hardware import SIMULATED, axis_label
-from labctl.bench.resume import require_same_analyser, reused_folder, standards_kept_in
-from labctl.bench.runner import acquire, checked_plan, conclude, require_room_for
+from labctl.bench.runner import acquire, conclude
 from labctl.bench.session import Bench
+from labctl.bench.transcript import Transcript
 from labctl.bench.worker_thread import work_the_bench
 from labctl.bench.zeroing import find_zero
-from labctl.cli.operator import TerminalOperator
+from labctl.cli.operator import TerminalOperator, has_terminal
 from labctl.cli.terminal import show_json, show_result, slow_progress
 from labctl.data.results import summary
 from labctl.extraction.models import NONE
@@ -47,27 +48,23 @@ def run_config(
     return result.passed
 
 
-def check_config(config: Path, keys: Mapping[str, object], as_json: bool) -> None:
-    """Reach the instruments, and show the plan and its forecast."""
+def check_config(
+    config: Path,
+    keys: Mapping[str, object],
+    as_json: bool,
+    sweeps: bool = True,
+    offers_moves: bool = True,
+) -> None:
+    """Try the instruments, and show the plan and its forecast. It asks only at a terminal."""
     file = ConfigFile.load(config, keys)
-    steps, earlier = checked_plan(file), reused_folder(file)
-    spared = set(standards_kept_in(earlier, steps))
-    steps = [step for step in steps if step not in spared]
-
-    def reach(relay: Operator, control: Control) -> dict[str, Any]:
-        with Bench(file.config, relay, control) as bench:
-            require_room_for(bench, steps)
-            if earlier:
-                require_same_analyser(earlier, bench.description())
-            return {
-                "simulated": bench.is_simulated,
-                **bench.description(),
-                "angles": bench.stage.angles,
-            }
-
+    check = Check(file, sweeps, offers_moves and not as_json and has_terminal())
     with TerminalOperator(as_json) as person:
-        facts = work_the_bench(reach, person)
-        plan = forecast.schedule(file.config, steps)
+        facts = work_the_bench(check.carry_out, person)
+        bandwidth = {"if_bandwidth": facts["analyser"]["settings"]["if_bandwidth_hz"]}
+        as_set = file.config.model_copy(
+            update={"sweep": file.config.sweep.model_copy(update=bandwidth)}
+        )
+        plan = forecast.schedule(as_set, check.steps)
         facts |= {
             "steps": [text for is_task, text in plan.lines if not is_task],
             "tasks": [text for is_task, text in plan.lines if is_task],
@@ -91,7 +88,9 @@ def zero_turntable(config: Path) -> None:
     file = ConfigFile.load(config)
 
     def work(relay: Operator, control: Control) -> float:
-        with Bench(file.config, relay, control) as bench:
+        record = Transcript("zero", file.text)
+        bench = Bench(file.config, relay, control, transcript=record)
+        with record.saved_on_fault(config), bench:
             return find_zero(bench)
 
     with TerminalOperator() as person:

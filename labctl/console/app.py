@@ -15,7 +15,7 @@ from labctl.console.lab import Lab
 from labctl.console.pages import PAGES
 from labctl.console.pages.page import Page
 from labctl.console.state import Outcome
-from labctl.console.widgets.dialogs import FaultDialog, HelpDialog, QuestionDialog
+from labctl.console.widgets.dialogs import FaultDialog, FindingsDialog, HelpDialog, QuestionDialog
 from labctl.console.widgets.text import THEME, Line, key_list
 
 _REFRESH_S = 0.05
@@ -148,5 +148,8 @@ class ConsoleApp(App[Path]):
                 self.pop_screen()
         elif question:
             self.push_screen(QuestionDialog(question))
-        elif state.fault and not isinstance(top, FaultDialog):
+        elif state.findings:
+            self.push_screen(FindingsDialog(state.findings))
+            state.findings = ()
+        elif state.fault and not isinstance(top, FaultDialog | FindingsDialog):
             self.push_screen(FaultDialog(state.fault, self.lab))

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 
+from labctl.bench import events
 from labctl.bench.control import Control
 from labctl.bench.events import (
     Connected,
     Event,
+    Finding,
     Homing,
     Moved,
     Notice,
@@ -24,6 +26,7 @@ class ConsoleOperator:
         self._state, self._control = state, control
         self._homing: Message | None = None
         self.sweeps_kept = 0  # doubtful ones, which the operator chose not to take again
+        self.findings: list[Finding] = []
         self.on_sweep: Callable[[SweepSaved], None] = lambda _: None
 
     def tell(self, event: Event) -> None:
@@ -40,12 +43,15 @@ class ConsoleOperator:
                     state.news = None
             case Notice(text):
                 state.say(text, "caution")
+            case Finding():
+                self.findings.append(event)
             case SweepSaved():
                 self.on_sweep(event)
 
     def ask(self, request: Request) -> None:
         decline = request.decline if isinstance(request, RetakeOffer) else None
-        state, question = self._state, Question(request.instruction, decline)
+        affirm = request.affirm if isinstance(request, events.Question) else None
+        state, question = self._state, Question(request.instruction, decline, affirm)
         self._control.check()
         state.jog_until, state.question = 0.0, question
         try:

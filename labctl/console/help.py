@@ -1,4 +1,4 @@
-"""This is the text behind the help key."""
+"""The text behind the help key."""
 
 OVERVIEW = (
     "A day goes like this. Describe your bench once, on Setup (F8). Connect (F1) and align (F2). "
@@ -19,6 +19,7 @@ _MOVING = (
 PAGES = {
     "Bench": (
         *_MOVING,
+        ("k", "checks the instruments with two sweeps, and offers a small move of each motor"),
         ("h, a", "home the chosen axis, or all of them"),
         ("z", "finds θ = 0 from the peak of the metal plate's reflection"),
     ),

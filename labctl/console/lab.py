@@ -1,4 +1,4 @@
-"""The lab is everything behind the pages, and holds no widget."""
+"""Everything behind the pages. It holds no widget."""
 
 from pathlib import Path
 from typing import Self
@@ -13,14 +13,14 @@ from labctl.console.station import Station
 
 
 class Lab:
-    """The lab is a context manager. However it is left, every axis is stopped."""
+    """A context manager. However it is left, every axis is stopped."""
 
     def __init__(self, config: Path, runs: Path, is_just_saved: bool = False) -> None:
         """Load the config, and raise `InputError` if it cannot be run."""
         file = ConfigFile.load(config)
         self.state = State(file, is_simulated=file.config.analyser.resource == SIMULATED)
-        self._opening = f"The setup is saved in {config}. " * is_just_saved
-        self.station = Station(self.state)
+        self._opening = f"The setup is saved in {config}. " if is_just_saved else ""
+        self.station = Station(self.state, runs)
         self.archive = Archive(self.state, runs)
         self.measuring = Measuring(self.state, self.station, self.archive)
 

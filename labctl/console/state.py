@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Literal
 
 from instruments.errors import InstrumentError
-from instruments.vna import Sweep
+from instruments.vna import Sweep, SweepSettings
 from labctl.bench.config import ConfigFile
+from labctl.bench.events import Finding
 from labctl.bench.steps import Arrangement, Step
 from labctl.console.history import PastRun
 from labctl.console.previews import Preview
@@ -33,10 +34,11 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """A question is a task for the operator, after which the axes may move."""
+    """A task or a question for the operator, after which the axes may move."""
 
     instruction: str
     decline: Callable[[], None] | None = None  # where a doubtful sweep may be kept instead
+    affirm: Callable[[], None] | None = None  # where the answer is yes or no
     answered: threading.Event = field(default_factory=threading.Event)
 
 
@@ -81,6 +83,8 @@ class State:
 
     is_simulated: bool = False
     identities: Mapping[str, str] = field(default_factory=dict)  # empty until connected
+    settings: SweepSettings | None = None  # as the analyser last read them back
+    findings: tuple[Finding, ...] = ()  # of a check that has ended, until they have been read
     is_in_doubt: bool = False  # since an instrument's fault
     angles: Mapping[str, float] = field(default_factory=dict)
     referenced: frozenset[str] = frozenset()  # the motors whose readings can be trusted

@@ -1,16 +1,20 @@
-"""The station is the connected bench outside a run, for homing, jogging and aligning."""
+"""The connected bench outside a run, for checking, homing, jogging and aligning."""
 
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 
+from instruments.errors import InstrumentError
+from labctl.bench.check import Check
 from labctl.bench.config import Config
 from labctl.bench.coverage import horn_settings
-from labctl.bench.events import Request
+from labctl.bench.events import Finding, Request
 from labctl.bench.hardware import axis_label
 from labctl.bench.limits import require_reachable
 from labctl.bench.session import Bench
 from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.transcript import Transcript
 from labctl.bench.zeroing import find_zero
 from labctl.console.console_operator import ConsoleOperator
 from labctl.console.state import State
@@ -23,15 +27,16 @@ _LIVE_REST_S = 0.4  # between sweeps, so that drawing them never keeps a key wai
 
 
 class Station:
-    """These commands return at once. `bench`, `reconnect` and `ask` are the worker's own."""
+    """Commands that return at once. `bench`, `reconnect` and `ask` are the worker's own."""
 
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, state: State, runs: Path = Path()) -> None:
+        self._state, self._runs = state, runs
+        self._transcript: Transcript | None = None  # of the latest connection
         self._bench: Bench | None = None
         self._connection = ExitStack()
         self.at_close = ExitStack()
         self.at_close.callback(self._disconnect)
-        self.worker = Worker(state, self._chore, self.at_close.close)
+        self.worker = Worker(state, self._chore, self.at_close.close, self._explained)
         self.operator = ConsoleOperator(state, self.worker.brake)
         self._recovered_from = 0  # so many stops
         self._next_sweep = 0.0  # on the monotonic clock
@@ -40,8 +45,16 @@ class Station:
         """Return the bench, connected, and ready to move again if it was stopped."""
         state, stops = self._state, self.worker.brake.stops
         if self._bench is None:
-            bench = Bench(state.file.config, self.operator, self.worker.brake, asks_always=True)
+            self._transcript = Transcript("console", state.file.text)
+            bench = Bench(
+                state.file.config,
+                self.operator,
+                self.worker.brake,
+                asks_always=True,
+                transcript=self._transcript,
+            )
             self._bench = self._connection.enter_context(bench)
+            state.settings = bench.settings
             self._recovered_from, state.is_in_doubt = stops, False
             self._bench.stage.read()
             state.say("Connected. Nothing has moved.", "good")
@@ -86,6 +99,23 @@ class Station:
             self._state.say("Disconnected. The instruments are free for other programs.")
 
         self.submit("Disconnecting", work)
+
+    def check(self) -> None:
+        """Try the instruments on a connection of their own, as `labctl check` does."""
+
+        def work() -> None:
+            check = Check(self._state.file, offers_moves=True, asks_always=True)
+            self._disconnect()
+            self._transcript, self.operator.findings = None, []
+            try:
+                check.carry_out(self.operator, self.worker.brake, self._runs / "check")
+                self.operator.findings.append(Finding("The check has found no fault."))
+            finally:
+                self._disconnect()
+                self._state.findings = tuple(self.operator.findings)
+            self.bench()
+
+        self.submit("Checking", work)
 
     def home(self, names: Sequence[str]) -> None:
         *others, last = map(axis_label, names)
@@ -183,6 +213,11 @@ class Station:
     @property
     def _config(self) -> Config:
         return self._state.file.config
+
+    def _explained(self, error: Exception) -> Exception:
+        if not (isinstance(error, InstrumentError) and self._transcript):
+            return error
+        return self._transcript.saved(error, self._state.folder or self._runs / "console")
 
     def _disconnect(self) -> None:
         state, self._bench = self._state, None

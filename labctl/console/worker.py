@@ -15,7 +15,7 @@ Work = Callable[[], object]
 
 
 class Brake(Control):
-    """A brake is a control whose stop never keeps its caller waiting."""
+    """A control whose stop never keeps its caller waiting."""
 
     def __init__(self, state: State) -> None:
         super().__init__()
@@ -60,11 +60,20 @@ class _Job:
 
 
 class Worker:
-    """The worker does one job at a time and queues none, so that no key acts late."""
+    """A thread that does one job at a time and queues none, so that no key acts late."""
 
-    def __init__(self, state: State, chore: Callable[[], Work | None], last: Work) -> None:
-        """`chore` gives what there is to do between jobs, and `last` ends the thread's work."""
-        self._state, self._chore, self._last = state, chore, last
+    def __init__(
+        self,
+        state: State,
+        chore: Callable[[], Work | None],
+        last: Work,
+        explained: Callable[[Exception], Exception] = lambda error: error,
+    ) -> None:
+        """`chore` gives what there is to do between jobs, and `last` ends the thread's work.
+
+        `explained` returns an error as it is to be shown.
+        """
+        self._state, self._chore, self._last, self._explained = state, chore, last, explained
         self.brake = Brake(state)
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._turn, self._is_closing = threading.RLock(), False
@@ -124,4 +133,4 @@ class Worker:
             pass
         except Exception as error:
             self.stop()
-            self._state.report(error, retry)
+            self._state.report(self._explained(error), retry)

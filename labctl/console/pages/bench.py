@@ -25,6 +25,7 @@ class BenchPage(JoggingPage):
         Binding("h", "home"),
         Binding("a", "home_all"),
         Binding("z", "zero"),
+        Binding("k", "check"),
     ]
 
     def __init__(self, lab: Lab) -> None:
@@ -45,6 +46,7 @@ class BenchPage(JoggingPage):
         zeroing = [("z", "find θ = 0")] if config.axes.turntable else []
         return [
             ("c", "disconnect" if self.is_connected else "connect"),
+            ("k", "check"),
             *homing,
             *self.jog_keys(),
             *zeroing,
@@ -52,12 +54,12 @@ class BenchPage(JoggingPage):
 
     def show(self) -> None:
         state, config = self.state, self.state.file.config
-        sweep = config.sweep
-        power = "power unchanged" if sweep.power is None else f"{sweep.power:g} dBm"
-        settings = (
-            f"{wording.band(sweep.start, sweep.stop)}, {sweep.points} points, "
-            f"{sweep.if_bandwidth:g} Hz, {power}"
-        )
+        sweep = state.settings or config.sweep.settings()
+        power = "power unchanged" if sweep.power_dbm is None else f"{sweep.power_dbm:g} dBm"
+        levels = f"{sweep.if_bandwidth_hz:g} Hz, {power}"
+        if config.calibration.method == "analyser" and not state.settings:
+            levels = "with the analyser's own calibration"
+        settings = f"{wording.band(sweep.start_hz, sweep.stop_hz)}, {sweep.points} points, {levels}"
         rows = [
             (plain(name), self._condition(), plain(state.identities.get(name, each.resource)))
             for name, each in config.instruments.items()
@@ -107,6 +109,9 @@ class BenchPage(JoggingPage):
     def action_home_all(self) -> None:
         if names := self._homed_axes():
             self.lab.station.home(names)
+
+    def action_check(self) -> None:
+        self.lab.station.check()
 
     def action_zero(self) -> None:
         self.lab.station.zero_turntable()

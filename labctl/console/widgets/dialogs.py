@@ -8,16 +8,17 @@ from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Vertical
+from textual.containers import Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widget import Widget
 
+from labctl.bench.events import Finding
 from labctl.console import help
 from labctl.console.entry import Field
 from labctl.console.lab import Lab
 from labctl.console.state import Fault, Question
 from labctl.console.widgets.form import Form
-from labctl.console.widgets.text import ACCENT, DIM, TONES, Line, key_list, plain
+from labctl.console.widgets.text import ACCENT, DIM, TONES, Line, key_list, lines, plain
 
 DEAF_S = 0.6  # longer than a held key's wait before it repeats
 ARMED_S = 4.0
@@ -42,7 +43,7 @@ def _line(text: Text) -> Line:
 
 
 class QuestionDialog(Dialog[None]):
-    """This dialog takes y and then Enter, so that no key held down or hit by accident answers.
+    """A dialog that takes a letter and then Enter, so that no held or stray key answers.
 
     It hears nothing until the keyboard has been still for a moment, which discards keys that were
     typed ahead of it.
@@ -52,10 +53,15 @@ class QuestionDialog(Dialog[None]):
         super().__init__()
         self.question, self._prompt = question, Line(id="prompt")
         self._deaf_until, self._armed_until = time.monotonic() + DEAF_S, 0.0
-        self._is_keeping = False
+        self._letter = ""
+        self._actions = {"y": "go on"}
+        if question.decline:
+            self._actions["k"] = "keep the sweep"
+        elif question.affirm:
+            self._actions = {"y": "answer yes", "n": "answer no"}
 
     def compose(self) -> ComposeResult:
-        keys = [("y Enter", "go on")]
+        keys = [(f"{letter} Enter", action) for letter, action in self._actions.items()]
         if self.question.decline:
             keys = [("y Enter", "done, take it again"), ("k Enter", "keep the sweep as it is")]
         instruction = _line(plain(self.question.instruction, "bold"))
@@ -79,23 +85,25 @@ class QuestionDialog(Dialog[None]):
         if not self.is_listening:
             self._deaf_until = now + DEAF_S
         elif event.key == "enter" and now < self._armed_until:
-            if self._is_keeping and self.question.decline:
+            if self._letter == "k" and self.question.decline:
                 self.question.decline()
+            if self._letter == "y" and self.question.affirm:
+                self.question.affirm()
             self.question.answered.set()
         else:
-            self._is_keeping = event.key in ("k", "K") and self.question.decline is not None
-            self._armed_until = (
-                now + ARMED_S if self._is_keeping or event.key in ("y", "Y") else 0.0
-            )
+            self._letter = event.key.lower()
+            self._armed_until = now + ARMED_S if self._letter in self._actions else 0.0
         self._show_prompt()
 
     def _show_prompt(self) -> None:
         if time.monotonic() < self._armed_until:
-            action = "keep the sweep" if self._is_keeping else "go on"
+            action = self._actions[self._letter]
             text = plain(f"Press Enter to {action}. The axes may move at once.", TONES["good"])
         else:
             colour = TONES["caution"] if self.is_listening else DIM
-            text = plain("When all hands are clear of the bench, press y and then Enter.", colour)
+            letters = "y or n" if self.question.affirm else "y"
+            prompt = f"When all hands are clear of the bench, press {letters} and then Enter."
+            text = plain(prompt, colour)
         self._prompt.show(text)
 
 
@@ -112,7 +120,9 @@ class FaultDialog(Dialog[None]):
 
     def compose(self) -> ComposeResult:
         fault = self.fault
-        keys = [("r", "try again")] * bool(fault.retry) + [("c", "reconnect")] * fault.is_instrument
+        keys = [("r", "try again")] if fault.retry else []
+        if fault.is_instrument:
+            keys.append(("c", "reconnect"))
         advice = "Every finished sweep is kept. Nothing moves until you say so."
         yield self.box(
             "An instrument's fault" if fault.is_instrument else "That did not work",
@@ -138,6 +148,19 @@ class FaultDialog(Dialog[None]):
             self.dismiss()
 
 
+class FindingsDialog(Dialog[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "dismiss")]
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__()
+        self._findings = findings
+
+    def compose(self) -> ComposeResult:
+        rows = [plain(x.text, "" if x.is_good else TONES["caution"]) for x in self._findings]
+        page = VerticalScroll(_line(lines(rows)), id="findings")
+        yield self.box("What the check found", [("↑↓", "scroll"), ("Enter", "close")], page)
+
+
 class HelpDialog(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,f9,question_mark,q", "dismiss")]
 
@@ -158,7 +181,9 @@ class FormDialog(Dialog[dict[str, str]]):
     def __init__(self, title: str, fields: Sequence[Field], values: Mapping[str, str]) -> None:
         super().__init__()
         self._heading, self._form = title, Form(fields, values)
-        self._keys = [("Tab", "next field")] * (len(fields) > 1) + [("Enter", "go on")]
+        self._keys = [("Enter", "go on")]
+        if len(fields) > 1:
+            self._keys.insert(0, ("Tab", "next field"))
 
     def compose(self) -> ComposeResult:
         yield self.box(self._heading, self._keys, self._form)
