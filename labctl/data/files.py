@@ -1,23 +1,23 @@
-"""This module reads users' text in any encoding, and writes files that are never left half done."""
+"""Text files: users' own in any encoding, and ours in UTF-8."""
 
 import codecs
 import io
 import os
 import re
-import time
 import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from labctl.data.limits import MAX_LINE_LENGTH
 from labctl.errors import InputError
+from labctl.writing import replace_file as replace_file
+from labctl.writing import write_whole
 
 BACKSLASH_ADVICE = (
     "a backslash between double quotes is an escape, so write paths with forward slashes or in "
     "single quotes"
 )
 _BLOCK = 2**16  # characters
-_REPLACE_PATIENCE_S = 8.0  # for a virus scanner or a sync client to let go of a file
 # What YAML makes of a backslash and a letter between double quotes, as in "raw\thru.s2p".
 _ESCAPED = re.compile("[\0-\x1f\x85\u2028\u2029]")
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]")
@@ -149,34 +149,8 @@ def _mended(line: str) -> str:
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
     """Write text, or its blocks, to a file, which gets its name only once it is whole."""
-    partial = path.with_name(path.name + ".part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("w", encoding="utf-8", newline="\n", errors="replace") as file:
-            file.writelines([text] if isinstance(text, str) else text)
-            file.flush()
-            os.fsync(file.fileno())
-        replace_file(partial, path)
-    except OSError as error:
-        fix = "close any program that has it open" if isinstance(error, PermissionError) else ""
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}); {fix or 'free some space'}, or choose "
-            "another folder"
-        ) from None
-
-
-def replace_file(source: Path, target: Path) -> None:
-    """Rename a file. Windows refuses while another program has either open, so wait for that."""
-    deadline, pause = time.monotonic() + _REPLACE_PATIENCE_S, 0.005
-    while True:
-        try:
-            source.replace(target)
-        except PermissionError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(pause := min(2 * pause, 0.1))
-        else:
-            return
+    blocks = [text] if isinstance(text, str) else text
+    write_whole(path, (block.encode("utf-8", "replace") for block in blocks))
 
 
 def require_room(folder: Path, names: Iterable[str] | None = None) -> None:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.writing import write_whole
 
 _FORMAT = 1
 _DESCRIPTION = "labctl_result"
@@ -43,12 +44,7 @@ def save(result: object, path: Path, overwrite: bool) -> None:
     np.savez_compressed(content := io.BytesIO(), allow_pickle=False, **arrays)
     if path.exists() and not overwrite:
         raise InputError(f"{path}: exists already; choose another name, or pass overwrite=True")
-    partial = path.with_name(f"{path.name}.part")
-    try:
-        partial.write_bytes(content.getbuffer())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+    write_whole(path, [content.getbuffer()])
 
 
 def load(kind: type[T], path: Path, parts: Iterable[type]) -> T:

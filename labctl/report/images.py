@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.data.results import summary
-from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.report.calibration import calibration_figures
 from labctl.report.figures import Figure, runs
@@ -21,6 +20,7 @@ from labctl.report.parameter_figures import (
 )
 from labctl.report.pose_figures import pose_figures
 from labctl.report.response_figures import response_figures
+from labctl.writing import write_whole
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -35,13 +35,7 @@ _STYLE = {"font.size": 8, "text.parse_math": False, "svg.fonttype": "none", "svg
 
 def write_images(result: Result, folder: Path, kind: str, overlay: Overlay | None = None) -> None:
     for name, content in image_files(result, kind, overlay).items():
-        partial = folder / f"{name}.part"
-        try:
-            folder.mkdir(exist_ok=True)
-            partial.write_bytes(content)
-            partial.replace(folder / name)
-        except OSError as error:
-            raise InputError(f"{name} cannot be written ({error.strerror})") from None
+        write_whole(folder / name, [content])
 
 
 def image_files(result: Result, kind: str, overlay: Overlay | None = None) -> dict[str, bytes]:

@@ -152,7 +152,7 @@ def test_a_replace_that_a_scanner_blocks_is_tried_again(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", blocked)
     files.write_text(tmp_path / "run.json", "first")
     refusals += [PermissionError(13, "Access is denied")] * 3
-    monkeypatch.setattr(files, "_REPLACE_PATIENCE_S", -1)
+    monkeypatch.setattr("labctl.writing._REPLACE_PATIENCE_S", -1)
     with pytest.raises(InputError, match="close any program that has it open"):
         files.write_text(tmp_path / "run.json", "second")
     assert (tmp_path / "run.json").read_text() == "first"

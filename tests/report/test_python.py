@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +82,27 @@ def test_a_saved_result_comes_back_whole(slab, tmp_path):
     with pytest.raises(labctl.InputError, match="exists already"):
         slab.save(path)
     slab.save(path, overwrite=True)
+
+
+def test_saving_waits_for_a_scanner_and_keeps_the_old_file_if_the_disk_fails(
+    slab, tmp_path, monkeypatch
+):
+    replace, refusals = Path.replace, [PermissionError(13, "Access is denied")] * 3
+
+    def blocked(self, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(self, target)
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "replace", blocked)
+    slab.save(path := tmp_path / "slab.npz")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(labctl.InputError, match="free some space"):
+        made(name="Other").save(path, overwrite=True)
+    assert labctl.Result.load(path).provenance == slab.provenance
 
 
 def test_loading_refuses_any_other_file_and_never_unpickles(slab, tmp_path):
