@@ -1,21 +1,37 @@
 """These filters take noise out of a trace along frequency, which is the first axis."""
 
+from typing import Any
+
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from calibration.ports import Complex, Real
 from calibration.thresholds import SMOOTHING_POINTS
 
+# Sorting this many numbers takes about a millisecond, and loading scipy's filter some hundreds.
+_SORTED_AT_ONCE = 300_000
+
+
+def running_median(values: NDArray[Any], window: int) -> NDArray[Any]:
+    """Return the running median over an odd window, of real and imaginary parts apart."""
+    if np.iscomplexobj(values):
+        real, imaginary = (running_median(part, window) for part in (values.real, values.imag))
+        return np.asarray(real + 1j * imaginary)
+    window = min(window, len(values) - 1 + len(values) % 2)
+    half = window // 2
+    padded = np.concatenate([values[half:0:-1], values, values[-2 : -2 - half : -1]])
+    if values.size * window < _SORTED_AT_ONCE:
+        return np.sort(sliding_window_view(padded, window, axis=0), axis=-1)[..., half]
+    # One pass over the columns laid end to end, as the filter is quick only in one dimension.
+    line = scipy.ndimage.median_filter(padded.T.ravel(), size=window).reshape(padded.T.shape).T
+    return np.asarray(line[half : half + len(values)])
+
 
 def without_noise(traces: Complex) -> Complex:
-    """Return the running median of the real and of the imaginary part of each trace."""
-    window = min(SMOOTHING_POINTS, len(traces) - 1 + len(traces) % 2)
-    # One column at a time, as the filter is quick only in one dimension.
-    real, imaginary = (
-        np.apply_along_axis(scipy.ndimage.median_filter, 0, part, window, mode="mirror")
-        for part in (traces.real, traces.imag)
-    )
-    return np.asarray(real + 1j * imaginary)
+    """Return the running median of each trace, over the usual window."""
+    return running_median(traces, SMOOTHING_POINTS)
 
 
 def running_power(traces: Complex | Real, window: int = SMOOTHING_POINTS) -> Real:

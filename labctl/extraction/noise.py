@@ -1,18 +1,12 @@
 """Noise, as read from the scatter of a trace along frequency."""
 
-import sys
-from typing import Any
-
 import numpy as np
-import scipy
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from calibration.smoothing import running_median as running_median
 from labctl.arrays import Complex, Mask, Real, spread_over
 
 _ORDER = 4  # of the difference: a cubic leaves nothing
 RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))  # of a complex error, in deviations of its parts
-_SHORT, _SORTED_AT_ONCE = 2000, 1_000_000
 _DELAY_STEPS = 256
 MIN_POINTS = _ORDER + 3
 
@@ -59,23 +53,6 @@ def local_scatter(frequency_hz: Real, traces: Complex, window: int = 101) -> Rea
     """Return `scatter` around each frequency, for noise that changes across the band."""
     rough = abs(roughness(frequency_hz, _without_delay(frequency_hz, traces)))
     return running_median(rough / RAYLEIGH_MEDIAN, window)
-
-
-def running_median(values: NDArray[Any], window: int) -> NDArray[Any]:
-    """Return the running median along the first axis, of real and imaginary parts apart."""
-    if np.iscomplexobj(values):
-        real, imaginary = (running_median(part, window) for part in (values.real, values.imag))
-        return np.asarray(real + 1j * imaginary)
-    window = min(window, len(values) - 1 + len(values) % 2)
-    half = window // 2
-    padded = np.concatenate([values[half:0:-1], values, values[-2 : -2 - half : -1]])
-    # Sorting at once is quicker for few values, and far quicker than loading the filter.
-    is_unloaded = "scipy.ndimage" not in sys.modules and values.size * window < _SORTED_AT_ONCE
-    if len(values) * window < _SHORT or is_unloaded:
-        return np.sort(sliding_window_view(padded, window, axis=0), axis=-1)[..., half]
-    # One pass over the columns laid end to end, as the filter is quick only in one dimension.
-    line = scipy.ndimage.median_filter(padded.T.ravel(), size=window).reshape(padded.T.shape).T
-    return np.asarray(line[half : half + len(values)])
 
 
 def _without_delay(frequency_hz: Real, traces: Complex) -> Complex:
