@@ -97,7 +97,6 @@ Length = Annotated[float, BeforeValidator(LENGTH.parse), PlainSerializer(LENGTH.
 Frequency = Annotated[float, BeforeValidator(FREQUENCY.parse), Field(gt=0)]
 Time = Annotated[float, BeforeValidator(TIME.parse), PlainSerializer(TIME.write), Field(gt=0)]
 Resistance = Annotated[float, BeforeValidator(RESISTANCE.parse), Field(gt=0)]
-Power = Annotated[float, BeforeValidator(POWER.parse)]
 Number = Annotated[complex, BeforeValidator(parse_complex)]
 Thickness = Annotated[Length, Field(gt=0)]
 Angle = Annotated[float, BeforeValidator(ANGLE.parse)]  # degrees

@@ -34,7 +34,6 @@ class RawSweep:
     variation: Mapping[str, float] = field(default_factory=dict)  # theta and phi in degrees
     places: tuple[int, ...] | None = None  # of its ports among a pose's four, if the file says
     notes: tuple[str, ...] = ()
-    reference_ohm: float | None = None  # that a Touchstone option line states
 
     def __post_init__(self) -> None:
         path, low, high = self.path, self.frequency_hz[0], self.frequency_hz[-1]

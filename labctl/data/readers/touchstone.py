@@ -73,7 +73,6 @@ def read_touchstone(path: Path, opening: list[str], header: Header) -> RawSweep:
         {},
         _places(path, opening, ports),
         tuple(notes),
-        _ohms([*content.keywords.get("[reference]", "").split(), reference][0]),
     )
 
 
@@ -84,13 +83,6 @@ def _converted(records: list[str], unit: str, form: str, ports: int) -> tuple[Re
         raise ValueError("a number is too large")
     s = complex_from(form, table[:, 1::2], table[:, 2::2]).reshape(-1, ports, ports)
     return table[:, 0] * _HERTZ[unit], s.mT if ports == 2 else s
-
-
-def _ohms(text: str) -> float | None:
-    try:
-        return float(text) if 0 < float(text) < np.inf else None
-    except ValueError:
-        return None
 
 
 def _parsed(
