@@ -86,7 +86,7 @@ class Sources:
 
     def _notes_on_parts(self, name: str) -> list[str]:
         parts, paths = SweepName.of(name).parts, self._paths(name)
-        notes = [f"{', '.join(parts)} are read as one sweep."] * (len(parts) > 1)
+        notes = [f"{', '.join(parts)} are read as one sweep."] if len(parts) > 1 else []
         if self.variations(name)[0].s[0].all() and self.variations(name)[0].ports > 1:
             return notes
         faults = [fault for path, fault in family(paths[0]).items() if path not in paths]

@@ -152,7 +152,7 @@ class SweepReader:
         if not 0 < len(used) <= 2:
             return False
         numbers = " and ".join(str(port + 1) for port in used)
-        opening = f"{sweep.path.name} holds only port{'s' * (len(used) > 1)} {numbers}"
+        opening = f"{sweep.path.name} holds only port{'s' if len(used) > 1 else ''} {numbers}"
         # As a pose's ports, 3 and 4 would be the back face alone.
         if used[0] >= 2 or not self._dataset.fixture.is_free_space:
             self._note(f"{opening}, read as the {' and the '.join(_FACES[: len(used)])}.")

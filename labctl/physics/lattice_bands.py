@@ -77,7 +77,9 @@ class Bands:
         grid = self.frequency_hz
         first, last = holds(grid[[0, -1]])
         changes = _roots(lambda frequency_hz: holds(frequency_hz) - 0.5, grid)
-        edges = [float(grid[0])] * int(first) + changes + [float(grid[-1])] * int(last)
+        edges = [float(grid[0]), *changes] if first else changes
+        if last:
+            edges = [*edges, float(grid[-1])]
         return list(zip(edges[::2], edges[1::2], strict=True))
 
 

@@ -96,7 +96,7 @@ def _response_html(samples: Mapping[str, Sample]) -> str:
     for name, each in samples.items():
         for at in each.facts["values_at"] or [each.facts["headline"]]:
             header, found = wording.response_table(at | {"response": at["response"][:1]})
-            where = f"{at['frequency_hz'] / 1e9:.6g} GHz" + " (not valid)" * (not at["valid"])
+            where = f"{at['frequency_hz'] / 1e9:.6g} GHz" + ("" if at["valid"] else " (not valid)")
             start = {"input": name, "frequency": where}
             rows += [start | dict(zip(header, row, strict=True)) for row in found]
     names = list(dict.fromkeys(name for row in rows for name in row))

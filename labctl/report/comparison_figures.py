@@ -74,13 +74,15 @@ def has_any_model(samples: Mapping[str, Sample]) -> bool:
 
 def _legend(name: str, sample: Sample) -> str:
     short = name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
-    return plain(short) + " (simulated)" * bool(sample.facts.get("simulated"))
+    return plain(short) + (" (simulated)" if sample.facts.get("simulated") else "")
 
 
 def _panels(samples: Mapping[str, Sample], name: str, model: Parameter) -> list[Panel]:
     """A sample keeps its colour in every panel. Its invalid points are dotted and set no scale."""
     unit, most = unit_suffix(model.quantity.unit), max(_ALL_POINTS // len(samples), _MIN_POINTS)
-    titles = [f"real{unit}", f"imaginary{unit}", *["tan δ"] * model.quantity.has_loss_tangent]
+    titles = [f"real{unit}", f"imaginary{unit}"]
+    if model.quantity.has_loss_tangent:
+        titles.append("tan δ")
     traces: dict[str, list[Figure]] = {title: [] for title in titles}
     shown: dict[str, list[Real]] = {title: [] for title in titles}
     styles = list(product(_DASHES, COLOURS))

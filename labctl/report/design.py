@@ -39,7 +39,9 @@ def write_chapters(source: str, chapters: Sequence[Chapter], folder: Path) -> li
     body += paragraph("Computed, not measured.", "subject")
     files: dict[str, str] = {}
     for number, each in enumerate(chapters, start=1):
-        body += f"<h2>{number}. {escape(each.name)}</h2>" * (len(chapters) > 1) + _html(each)
+        if len(chapters) > 1:
+            body += f"<h2>{number}. {escape(each.name)}</h2>"
+        body += _html(each)
         files |= {f"{number}_{name}": text for name, text in each.files.items()}
     files["summary.json"] = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
     files["report.html"] = page(title, body, [x for each in chapters for x in each.plots.values()])

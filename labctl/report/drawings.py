@@ -27,7 +27,8 @@ def stack_drawing(thicknesses: Sequence[float], on_metal: bool) -> str:
             parts.append(_line(left + width / 2, 24, left + width / 2, 116, _METAL, 4, "7 3"))
         if count <= _MAX_NUMBERED:
             parts.append(_text(left + width / 2, 17, str(i + 1)))
-    parts += [_box(edges[-1], 24, 12, 92, "#555555")] * on_metal
+    if on_metal:
+        parts.append(_box(edges[-1], 24, 12, 92, "#555555"))
     parts.append(_text(edges[-1] + 45, 74, "metal" if on_metal else "back"))
     if total:
         parts.append(_across(edges[0], edges[-1], 128, _mm(total)))
@@ -64,7 +65,8 @@ def patches_drawing(stack: PatchStack) -> str:
         for cell in (-1, 0, 1):
             start = 100 * (cell + shift / px % 1 + gap / px / 2)
             start, stop = max(start, 0), min(start + 100 * (1 - gap / px), 200)
-            parts += [_line(left + start, y, left + stop, y, _METAL, 4)] * (stop > start)
+            if stop > start:
+                parts.append(_line(left + start, y, left + stop, y, _METAL, 4))
     span = f"{_mm(depths[-1])} from the top layer to the bottom one" if depths[-1] else ""
     parts.append(_text(left + 100, top + 222, span))
     return _svg("The cell of the patch layers", 300, parts)

@@ -110,7 +110,7 @@ def _response(result: Result) -> _Section:
 
 
 def _poses(result: Result, overlay: Overlay | None) -> _Section:
-    key = ["Broad pale curves are measured, and thin ones are fitted."] * bool(result.parameters)
+    key = ["Broad pale curves are measured, and thin ones are fitted."] if result.parameters else []
     if overlay:
         key.append(f"Dashed curves are predicted from the stack {overlay.name}.")
     key.append(

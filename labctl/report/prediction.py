@@ -108,7 +108,7 @@ def _page(name: str, stack: StackFile, prediction: Prediction, sweeps: Sequence[
     body = [
         paragraph(f"Prediction · {name}", "kind"),
         f"<h1>{escape(title)}</h1>{paragraph(facts, 'subject')}",
-        _paragraphs([stack.description] * (stack.description.strip() != title)),
+        _paragraphs([stack.description] if stack.description.strip() != title else []),
         *(f'<p class="simulated">{escape(warning)}</p>' for warning in prediction.warnings),
         f"<h2>The stack</h2>{stack_html(stack)}",
         section("Against frequency", [_SHARES, *some], frequency_figures(prediction)),
@@ -132,7 +132,8 @@ def _title(stack: StackFile) -> str:
     """Return the stack's description if that is short, or else say what the stack is."""
     if 0 < len(description := stack.description.strip()) <= _LONGEST_TITLE:
         return description
-    return f"A stack of {counted(len(stack.unbacked), 'part')}{' on metal' * stack.is_on_metal}"
+    title = f"A stack of {counted(len(stack.unbacked), 'part')}"
+    return f"{title} on metal" if stack.is_on_metal else title
 
 
 def _paragraphs(texts: Sequence[str]) -> str:

@@ -91,7 +91,8 @@ def _traces(x: Real, curve: Curve, name: str, colour: str, has_band: bool) -> li
         x, y, sd = np.insert(x, wraps, x[wraps]), *(np.insert(z, wraps, np.nan) for z in (y, sd))
     style = {"dash": "dash"} if curve.polarization == "TM" else {}
     trace = line(x, y, name, colour, 6, **style) | {"showlegend": True, "legendgroup": name}
-    return [*(with_band(x, y, sd, trace) if has_band else [trace]), *[marks] * bool(marked.any())]
+    traces = with_band(x, y, sd, trace) if has_band else [trace]
+    return [*traces, marks] if marked.any() else traces
 
 
 def _some_of(mask: Mask) -> Mask:

@@ -21,7 +21,8 @@ _UNITS = {"resistance": " Ω/sq", "rotation": "°", "conductivity": " S/m"}
 
 def stack_html(stack: StackFile) -> str:
     rows = [(str(i), *_row(each)) for i, each in enumerate(stack.layers[:_MAX_ROWS], start=1)]
-    rows += [("", "metal backing", "", "")] * (stack.backing is not None)
+    if stack.backing is not None:
+        rows.append(("", "metal backing", "", ""))
     parts = [
         stack_drawing([each.thickness or 0.0 for each in stack.unbacked], stack.is_on_metal),
         table(("", "from the front", "thickness", "as the stack file gives it"), rows),

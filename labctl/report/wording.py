@@ -125,7 +125,7 @@ def value_rows(
         each = parameters[name]
         label = name + unit_suffix(each["unit"])
         parts = with_sd(each["re"], each["re_sd"]), with_sd(each["im"], each["im_sd"])
-        rows.append((label + " (not valid)" * (not each["valid"]), *parts, _tangent(each)))
+        rows.append((label if each["valid"] else f"{label} (not valid)", *parts, _tangent(each)))
         if rival := each.get("alternative"):
             tangent = f"{-rival['im'] / rival['re']:z.4f}" if rival["re"] > 0 else "–"
             tangent = tangent if "loss_tangent" in each else ""

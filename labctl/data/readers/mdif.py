@@ -78,7 +78,8 @@ def _blocks(path: Path) -> list[_Block]:
             if block:
                 break
             block = _Block(path, number, tuple(sorted(variables.items())))
-            blocks += [block] * (_NOISE_BLOCK not in text.split())
+            if _NOISE_BLOCK not in text.split():
+                blocks.append(block)
         elif block is None:
             if match := _VARIABLE.fullmatch(text):
                 variables |= _variable(f"{path}, line {number}", match[1], match[2])

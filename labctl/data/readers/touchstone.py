@@ -93,7 +93,7 @@ def _parsed(
     # scikit-rf takes a step down in frequency for the start of noise data.
     records = sorted(records, key=lambda record: float(record.split(None, 1)[0]))
     keywords = [f"{key} {value}" for key, value in content.keywords.items()]
-    lines = [*keywords[:1], options, *keywords[1:], *records, "[End]" * bool(keywords)]
+    lines = [*keywords[:1], options, *keywords[1:], *records, "[End]" if keywords else ""]
     stream = io.BytesIO("\n".join(lines).encode())  # a quarter of a StringIO's memory
     stream.name = f"data.s{ports}p"
     try:
