@@ -1,4 +1,4 @@
-"""This package holds the mathematics of calibration, and imports nothing else of labctl.
+"""The mathematics of calibration, which imports nothing else of labctl.
 
 A sweep is an array `[frequency, receiving port, driving port]`, with the ports of `ports`. Every
 method is a `method.Calibration`, and turns a raw sweep into S with both planes on the reference

@@ -17,7 +17,7 @@ _MAX_DELAYS, _MAX_ELEMENTS = 1500, 8_000_000  # the second is frequencies times 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """This is one trace's time response, at two delays a cell. Later times fold back into it."""
+    """One trace's time response, at two delays a cell. Later times fold back into it."""
 
     frequency_hz: Real
     trace: Complex
@@ -46,7 +46,7 @@ class Arrivals:
 
     @property
     def cell(self) -> float:
-        """This is the finest time that the band resolves, in seconds."""
+        """The finest time that the band resolves, in seconds."""
         return float(self.delays[2])
 
     @property

@@ -12,7 +12,7 @@ from calibration.ports import Complex, Mask, Real, forward_block, reflections, r
 
 @dataclass(frozen=True)
 class Check:
-    """This is the outcome of one check, with the frequencies at which it failed."""
+    """The outcome of one check, with the frequencies at which it failed."""
 
     text: str  # in lower case, with no full stop
     flag: str | None = None  # None where it passed

@@ -22,7 +22,7 @@ GridModel = Callable[[Complex], Complex]
 
 
 class CrossedHorns(Corrector):
-    """This corrector gives the horns' sum over the 2×2 block, with a weight of 1 on their entry.
+    """Corrector that gives the horns' sum over the 2×2 block, with a weight of 1 on their entry.
 
     `to_rolled` divides by the rolled grid's sweep and gates. `reference` is the sweep of the plate
     if `is_against_plate`, and otherwise of the empty holder. `entry` is the polarization of the

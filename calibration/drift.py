@@ -14,7 +14,7 @@ from calibration.thresholds import MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS, SH
 
 @dataclass(frozen=True)
 class Repeat:
-    """This is a further sweep of the thru or of the plate, [frequency, port, port]."""
+    """A further sweep of the thru or of the plate, [frequency, port, port]."""
 
     sweep: Complex
     is_plate: bool = False
@@ -32,7 +32,7 @@ def transmission_change(first: Complex, again: Complex) -> Real:
 
 @dataclass(frozen=True)
 class Drift:
-    """These are relative changes of a transmission, [frequency]."""
+    """Relative changes of a transmission, [frequency]."""
 
     largest: Real  # that any repeat showed
     flex: Real | None  # the standard deviation that comes with each move of the arm

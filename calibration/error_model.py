@@ -25,7 +25,7 @@ def remove_switch_terms(sweep: Complex, switch_terms: Complex) -> Complex:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """This is the error-box model, in which the analyser sees E00 + E01·S·(I − E11·S)⁻¹·E10.
+    """The error-box model, in which the analyser sees E00 + E01·S·(I − E11·S)⁻¹·E10.
 
     Each term is [frequency, port, port], with one block for each horn. With one polarization it is
     the eight-term model of scikit-rf's `EightTerm`: reflection tracking is E01·E10 of one horn, and

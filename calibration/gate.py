@@ -1,4 +1,4 @@
-"""This time gate holds up to the edges of the band.
+"""A time gate that holds up to the edges of the band.
 
 A window in time smears each edge of the band into the emptiness beyond it. Here the traces are
 fitted instead, as a sum of delays each expected to be as strong as the time response shows, and the
@@ -22,7 +22,7 @@ _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # side lobes of −92
 
 @dataclass(frozen=True)
 class Gated:
-    """These are gated traces, with deviations [frequency] of each real and imaginary part."""
+    """Gated traces, with deviations [frequency] of each real and imaginary part."""
 
     traces: Complex  # [frequency, trace]
     noise: Real  # what is left of noise and echoes

@@ -41,7 +41,7 @@ _LEAD_CELLS = 2  # the gate opens at least this long before time zero
 
 @dataclass(frozen=True)
 class GatedMatch:
-    """This is the sweep that a perfect absorber would give, [frequency, port, port]."""
+    """The sweep that a perfect absorber would give, [frequency, port, port]."""
 
     sweep: Complex
     deviation: Real  # of each real and imaginary part of `sweep`
@@ -51,7 +51,7 @@ class GatedMatch:
 
     @property
     def relative(self) -> Real:
-        """This is the worst port's deviation in units of S, [frequency]."""
+        """The worst port's deviation in units of S, [frequency]."""
         return np.asarray(abs(reflections(self.deviation + 0j) / self.tracking).max(axis=1))
 
 

@@ -1,4 +1,4 @@
-"""This is the interface that every method of calibration has."""
+"""The interface that every method of calibration has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from calibration.standards import Standards
 
 @dataclass(frozen=True)
 class Corrected:
-    """This is a corrected sweep in the ports of its file, with both planes on the reference plane.
+    """A corrected sweep in the ports of its file, with both planes on the reference plane.
 
     Deviations are those of each real and imaginary part, and are shaped like `s` or
     [frequency, 1, 1].
@@ -69,4 +69,4 @@ class Calibration(Corrector):
     @property
     @abstractmethod
     def gate_s(self) -> float | None:
-        """This gate, in seconds, removes the horns' echoes. It is None if the band allows none."""
+        """The gate in seconds that removes the horns' echoes, or None if the band allows none."""

@@ -1,4 +1,4 @@
-"""These are the methods of calibration, by the names that a dataset gives them."""
+"""The methods of calibration, by the names that a dataset gives them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ from calibration.two_horns import Findings, TwoHorns, match_errors
 
 
 class ThruReflectLine(TwoHorns):
-    """This is TRL, with one line or several."""
+    """TRL, with one line or several."""
 
     @classmethod
     def inspect(cls, standards: Standards) -> Iterator[Check]:
@@ -55,7 +55,7 @@ class ThruReflectLine(TwoHorns):
 
 
 class ThruReflectMatch(TwoHorns):
-    """This is TRM, with an absorber as the match."""
+    """TRM, with an absorber as the match."""
 
     def _assess(self, complete: Standards) -> Findings:
         """Measure the absorber: it is what its sweep holds beyond the horn's gated reflections."""
@@ -79,7 +79,7 @@ class ThruReflectMatch(TwoHorns):
 
 
 class GatedReflectLine(TwoHorns):
-    """This is GRL, which is TRM with a match that a gate takes from the thru."""
+    """GRL, which is TRM with a match that a gate takes from the thru."""
 
     def __init__(self, standards: Standards) -> None:
         self._gated = gated_match(standards)

@@ -1,4 +1,4 @@
-"""This solves two facing horns: first the leakage, then the polarization, then TRL or TRM."""
+"""The solution for two facing horns: first the leakage, then the polarization, then TRL or TRM."""
 
 from dataclasses import replace
 

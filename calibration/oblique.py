@@ -20,7 +20,7 @@ from calibration.thresholds import GATE_SHARE, MIN_SURVIVING_ECHO
 
 
 class Normalisation(Corrector):
-    """This corrector divides by a reference at the sample's own angles, and gates the ratio.
+    """Corrector that divides by a reference at the sample's own angles, and gates the ratio.
 
     The reference is the plate if `is_against_plate`, and otherwise the empty holder. `leakage` is
     the other of the two. A `calibration` at normal incidence gives the fixed horn's polarization

@@ -17,7 +17,7 @@ from calibration.standards import Standards
 
 
 class EmptyAndPlate(Calibration):
-    """This method gives R = −(sample − empty)/(plate − empty). A gate removes the source match."""
+    """One horn: R = −(sample − empty)/(plate − empty). A gate removes the source match."""
 
     port_counts = (1,)
     is_against_plate = True
@@ -95,7 +95,7 @@ class EmptyAndPlate(Calibration):
 
 @dataclass(frozen=True)
 class Echoes:
-    """These are the echoes between the horn and the plate."""
+    """The echoes between the horn and the plate."""
 
     first: float | None  # s, after the plate's own; None where the sweep cannot show it
     size: float  # against the plate's own

@@ -1,4 +1,4 @@
-"""This module says where each horn and each polarization lies among a sweep's ports.
+"""Where each horn and each polarization lies among a sweep's ports.
 
 With one polarization the ports are the front and the back horn. With two they are front TE,
 front TM, back TE and back TM.

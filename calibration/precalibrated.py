@@ -20,7 +20,7 @@ from calibration.smoothing import running_power
 
 
 class Precalibrated(Corrector):
-    """This corrector takes S whose front plane is the reference plane, at normal incidence.
+    """Corrector for S whose front plane is the reference plane, at normal incidence.
 
     The empty holder's delay gives the place of the back plane, and its transmission is divided
     out. What it reflects, and what its transmission differs from a pure delay by, is error.

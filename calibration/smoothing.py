@@ -1,4 +1,4 @@
-"""These filters take noise out of a trace along frequency, which is the first axis."""
+"""Filters that take noise out of a trace along frequency, which is the first axis."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""These are the sweeps from which a calibration is solved, and what its solvers share."""
+"""The sweeps from which a calibration is solved, and what its solvers share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from calibration.thresholds import MAX_BLOCKED_TRANSMISSION
 
 @dataclass(frozen=True)
 class EmptyFixture:
-    """This is what is known of the fixture with no sample in it."""
+    """What is known of the fixture with no sample in it."""
 
     is_free_space: bool = True
     index: float = 1.0  # its propagation constant over `kz`
@@ -24,7 +24,7 @@ class EmptyFixture:
 
 @dataclass(frozen=True)
 class Grid:
-    """These are a wire grid's four-port sweeps at normal incidence."""
+    """A wire grid's four-port sweeps at normal incidence."""
 
     aligned: Complex  # at φ = 0
     rolled: Complex
@@ -33,7 +33,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Standards:
-    """These are the standards' sweeps at normal incidence, as far as they have been measured.
+    """The standards' sweeps at normal incidence, as far as they have been measured.
 
     Each is [frequency, port, port], and is free of switch terms.
     """
@@ -59,30 +59,30 @@ class Standards:
 
     @property
     def stated_change(self) -> float:
-        """This is the deviation, in radians, by which the user expects repeats to differ."""
+        """The deviation, in radians, by which the user expects repeats to differ."""
         return float(np.hypot(self.stated_drift, self.stated_flex))
 
     @property
     def lengths(self) -> list[float]:
-        """These are the lengths that the lines add to the thru, in metres."""
+        """The lengths that the lines add to the thru, in metres."""
         return [length for _, length in self.lines]
 
     @cached_property
     def measured_line_index(self) -> float:
-        """This is roughly the lines' propagation constant over `kz`, from their raw sweeps."""
+        """Roughly the lines' propagation constant over `kz`, from their raw sweeps."""
         is_known = self.fixture.is_free_space and len(self.lines) + self.lines_to_come == 1
         return line_index(self.kz, self.thru, self.lines, self.fixture.index, is_known)
 
     @property
     def plate(self) -> Complex:
-        """This is the plate's sweep, without which nothing can be solved."""
+        """The plate's sweep, without which nothing can be solved."""
         if self.reflect is None:
             raise CalibrationError("the plate has not been measured yet")
         return self.reflect
 
     @property
     def plate_at_its_centre(self) -> Complex:
-        """This is the plate's reflection at its centre, where it is the same from both sides."""
+        """The plate's reflection at its centre, where it is the same from both sides."""
         return np.asarray(-np.exp(1j * self.kz * self.plate_thickness))
 
     def mapped(self, change: Callable[[Complex], Complex]) -> "Standards":

@@ -1,4 +1,4 @@
-"""These are the numbers that decide a calibration's refusals, flags and deviations.
+"""The numbers that decide a calibration's refusals, flags and deviations.
 
 Amplitudes are in units of S unless another unit is given. A cell is 1/bandwidth, the finest time
 that a sweep resolves. "Chosen" marks a judgement that was checked on the model bench of the tests.

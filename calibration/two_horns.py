@@ -1,4 +1,4 @@
-"""This is what all calibrations of two facing horns share: their checks and their deviations."""
+"""What all calibrations of two facing horns share: their checks and their deviations."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,7 +34,7 @@ _SHARE_POINTS = 51  # over which the effect of a random perturbation is averaged
 
 @dataclass(frozen=True)
 class ErrorSource:
-    """This is one way in which a standard may be off."""
+    """One way in which a standard may be off."""
 
     name: str  # in the budget
     perturbed: ErrorModel  # solved with the standard off by a small step
@@ -43,7 +43,7 @@ class ErrorSource:
 
 @dataclass(frozen=True)
 class Findings:
-    """This is what some of the standards show of a solved calibration."""
+    """What some of the standards show of a solved calibration."""
 
     checks: Sequence[Check] = ()
     facts: dict[str, object] = field(default_factory=dict)

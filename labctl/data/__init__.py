@@ -1,1 +1,1 @@
-"""This package holds units, the files that users write, and datasets and results on disk."""
+"""Units, the files that users write, and datasets and results on disk."""

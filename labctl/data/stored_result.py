@@ -28,7 +28,7 @@ _DOUBTS = ("spatial_dispersion", "misfit", "gain", "foster", "nonreciprocal", "r
 
 @dataclass(frozen=True)
 class _Unknown:
-    """This part stands in for a material outside its band, and refuses only when it is solved.
+    """A stand-in for a material outside its band, which refuses only when it is solved.
 
     Extraction counts a stack's parts at an arbitrary frequency, which must not fail.
     """

@@ -1,4 +1,4 @@
-"""This module writes Touchstone files."""
+"""The writer of Touchstone files."""
 
 from collections.abc import Sequence
 from pathlib import Path

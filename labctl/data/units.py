@@ -1,4 +1,4 @@
-"""These field types read quantities as users write them, and hold SI values."""
+"""Field types that read quantities as users write them, and hold SI values."""
 
 import cmath
 import math

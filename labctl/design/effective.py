@@ -1,4 +1,4 @@
-"""This module extracts the biaxial medium that stands for artificial dielectric layers."""
+"""The biaxial medium that stands for artificial dielectric layers."""
 
 import math
 from collections.abc import Sequence

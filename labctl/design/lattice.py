@@ -1,4 +1,4 @@
-"""This module leads from a lattice file to each lattice's bands and material parameters."""
+"""From a lattice file to each lattice's bands and material parameters."""
 
 from dataclasses import dataclass
 from pathlib import Path

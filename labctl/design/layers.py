@@ -1,4 +1,4 @@
-"""This module leads from a design file to each stack's geometry, tensors, S and patterns."""
+"""From a design file to each stack's geometry, tensors, S and patterns."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

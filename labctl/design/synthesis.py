@@ -1,4 +1,4 @@
-"""This module finds layers that can be made, for a wanted εx and εy.
+"""The search for layers that can be made, for a wanted εx and εy.
 
 The search runs on the static permittivity, which is smooth and cheap. Its aim is then corrected by
 what extraction finds at the working frequency, until extraction finds what was wanted.
@@ -32,7 +32,7 @@ Shifts = tuple[float, float]  # along x and y, in periods
 
 @dataclass(frozen=True)
 class _Space:
-    """These are the layers that the limits allow. `sizes` are px, py, wy, wx and the spacing."""
+    """The layers that the limits allow. `sizes` are px, py, wy, wx and the spacing."""
 
     wanted: Wanted
     grid: float

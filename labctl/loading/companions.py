@@ -1,4 +1,4 @@
-"""This module finds the files of a sweep that was saved as one file for each S-parameter."""
+"""The files of a sweep that was saved as one file for each S-parameter."""
 
 from pathlib import Path
 

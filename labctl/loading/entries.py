@@ -1,4 +1,4 @@
-"""This module finds a file's measured S-parameters, and places them among a pose's four ports."""
+"""A file's measured S-parameters, and their places among a pose's four ports."""
 
 from typing import Any
 

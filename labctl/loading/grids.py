@@ -1,4 +1,4 @@
-"""This module brings sweeps from different frequency grids onto one."""
+"""Sweeps from different frequency grids, brought onto one."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""This module refers S to the empty fixture's own wave, from another reference impedance."""
+"""Renormalisation of S from another reference impedance to the empty fixture's own wave."""
 
 import numpy as np
 

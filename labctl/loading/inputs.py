@@ -1,4 +1,4 @@
-"""This module makes a dataset of what the user named: a data file, a dataset or a folder."""
+"""A dataset from what the user named: a data file, a dataset or a folder."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module converts scikit-rf networks, whose `params` are their measurements' keys."""
+"""Conversion of scikit-rf networks, whose `params` are their measurements' keys."""
 
 import os
 from collections.abc import Mapping, Sequence

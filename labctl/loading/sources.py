@@ -1,4 +1,4 @@
-"""This module reads a dataset's files by name, and finds the poses in each."""
+"""A dataset's files by name, and the poses in each."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module puts a dataset's files on one frequency grid, and in labctl's conventions."""
+"""A dataset's files on one frequency grid, and in labctl's conventions."""
 
 from collections.abc import Sequence
 from copy import copy

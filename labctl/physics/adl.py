@@ -1,4 +1,4 @@
-"""This module models artificial dielectric layers of rectangular patches.
+"""Artificial dielectric layers of rectangular patches.
 
 Numbers in brackets are the equations of van Schelven and Cavallo.
 """
@@ -19,7 +19,7 @@ from labctl.physics.stack import Layer, Part, stack_s
 
 @dataclass(frozen=True)
 class Slots:
-    """These are the slots that run along one axis. Lengths are along the other, in metres."""
+    """The slots that run along one axis. Lengths are along the other, in metres."""
 
     period: float
     gaps: tuple[float, ...]  # one for each layer

@@ -1,4 +1,4 @@
-"""This module has the Floquet sums of slotted metal layers, each to 1e-6 of its value.
+"""The Floquet sums of slotted metal layers, each to 1e-6 of its value.
 
 Every sum runs over m ≥ 1 and is weighted by S_m = sinc²(πm·gap)/m. Lengths are in units of the
 period with which the gap repeats. The slow part of each is in closed form (docs/derivations.md).

@@ -1,4 +1,4 @@
-"""This module holds 2×2 matrices as one array an entry, which is far quicker than LAPACK calls."""
+"""2×2 matrices as one array an entry, which is far quicker than LAPACK calls."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""This module gives the far field of two slots in a ground plane, behind a superstrate."""
+"""The far field of two slots in a ground plane, behind a superstrate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from labctl.physics.stack import Layer, Part, stack_s
 
 @dataclass(frozen=True)
 class DoubleSlot:
-    """These are two slots along x, fed in phase, with sinusoidal fields. Lengths are in metres."""
+    """Two slots along x, fed in phase, with sinusoidal fields. Lengths are in metres."""
 
     length: float
     width: float

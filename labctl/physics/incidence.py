@@ -1,4 +1,4 @@
-"""This module describes the plane wave that lights a sample, and the port order of its S."""
+"""The plane wave that lights a sample, and the port order of its S."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This module finds a lattice's bands. Their edges are roots, so no band is too narrow to see."""
+"""A lattice's bands. Their edges are roots, so no band is too narrow to see."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _BAND_POINTS = 200
 
 @dataclass(frozen=True)
 class Bands:
-    """These are the bands of a lattice between two frequencies."""
+    """The bands of a lattice between two frequencies."""
 
     lattice: WireRingLattice
     frequency_hz: Real  # a grid that resolves each of them

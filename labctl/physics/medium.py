@@ -1,4 +1,4 @@
-"""This module describes homogeneous media, and reduces Maxwell's equations in them."""
+"""Homogeneous media, and the reduced form of Maxwell's equations in them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

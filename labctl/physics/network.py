@@ -1,4 +1,4 @@
-"""This module joins, splits and shifts the S of a pose, [..., 4, 4]."""
+"""Joining, splitting and shifting the S of a pose, [..., 4, 4]."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module has quick square roots and logarithms of arrays, and a root finder."""
+"""Quick square roots and logarithms of arrays, and a root finder."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""This module has sheets that tell x from y, and arrays of patches; see docs/derivations.md."""
+"""Sheets that tell x from y, and arrays of patches; see docs/derivations.md."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""This module solves one homogeneous layer of any 6×6 medium; see docs/derivations.md."""
+"""The S of one homogeneous layer of any 6×6 medium; see docs/derivations.md."""
 
 import math
 from collections.abc import Collection

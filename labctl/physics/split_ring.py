@@ -1,4 +1,4 @@
-"""This module models two like broken rings on one axis.
+"""Two like broken rings on one axis.
 
 Numbers in brackets are the equations of Simovski, Belov and He.
 """

@@ -1,4 +1,4 @@
-"""This module builds stacks of layers and sheets."""
+"""Stacks of layers and sheets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -85,7 +85,7 @@ METAL = Junction(-1, 0, -1)
 
 @dataclass(frozen=True)
 class Turned:
-    """This is a part that is turned about the normal, from x toward y."""
+    """A part that is turned about the normal, from x toward y."""
 
     part: Part
     degrees: float

@@ -33,7 +33,7 @@ class Misfit:
 
 @dataclass(frozen=True)
 class FittedResult:
-    """These are the laws of one stored result, with the valid points that they were fitted to."""
+    """The laws of one stored result, with the valid points that they were fitted to."""
 
     curves: Curves
     laws: Laws

@@ -1,4 +1,4 @@
-"""This module solves a stack over all angles, for plots that do not depend on the poses."""
+"""A stack's S over all angles, for plots that do not depend on the poses."""
 
 from dataclasses import dataclass
 from pathlib import Path

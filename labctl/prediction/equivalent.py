@@ -1,4 +1,4 @@
-"""This module replaces a stack by the two media of Li and others, and scores the replacement."""
+"""The two media of Li and others that replace a stack, and the scores of that replacement."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _NEGLIGIBLE = 1e-8  # in S
 
 @dataclass(frozen=True)
 class EquivalentMedia:
-    """These are the equivalent media of one angle and polarization, as arrays over frequency.
+    """The equivalent media of one angle and polarization, as arrays over frequency.
 
     `traces` and `scores` go by model, then by S11, S21, S22 and "S11 on metal". The models are "two
     media"; "symmetric", which is NRW on S11 and S21; and "carried", the ε, μ and u of the first

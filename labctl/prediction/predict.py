@@ -1,4 +1,4 @@
-"""This module leads from a stack to its S at each pose."""
+"""From a stack to its S at each pose."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence

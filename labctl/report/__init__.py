@@ -1,4 +1,4 @@
-"""This package writes a result out for people and for programs.
+"""A result, written out for people and for programs.
 
 Its pages are imported only when one is written, so that a command with no output starts quickly.
 """

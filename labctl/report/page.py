@@ -1,4 +1,4 @@
-"""This module builds report.html from its sections, in order."""
+"""The sections of report.html, in order."""
 
 import math
 from collections.abc import Iterator, Mapping

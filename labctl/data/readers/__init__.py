@@ -1,4 +1,4 @@
-"""These readers tell data files apart by what they hold, and not by their names."""
+"""Readers that tell data files apart by what they hold, and not by their names."""
 
 import re
 from collections.abc import Sequence

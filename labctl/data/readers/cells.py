@@ -1,4 +1,4 @@
-"""This module reads cells and numbers as programs in any locale write them."""
+"""Cells and numbers as programs in any locale write them."""
 
 import cmath
 import csv

@@ -1,4 +1,4 @@
-"""This module reads CITI files. scikit-rf's reader knows no segment lists or partial matrices."""
+"""The reader of CITI files. scikit-rf's reader knows no segment lists or partial matrices."""
 
 import math
 from collections.abc import Iterator

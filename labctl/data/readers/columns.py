@@ -1,4 +1,4 @@
-"""This module reads columns' names, in the words of analysers, solvers and people."""
+"""Columns' names, in the words of analysers, solvers and people."""
 
 import re
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""This module reads the geometry that a file states above its data."""
+"""The geometry that a file states above its data."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""This module reads MDIF files, as ADS and Microwave Office write them.
+"""The reader of MDIF files, as ADS and Microwave Office write them.
 
 scikit-rf's reader needs every S-parameter, one encoding and one spelling of the option line, and
 cannot say which line is at fault.

@@ -1,4 +1,4 @@
-"""This module finds the tables in CSV and text from analysers, solvers and spreadsheets."""
+"""The tables in CSV and text from analysers, solvers and spreadsheets."""
 
 import re
 from collections.abc import Iterator

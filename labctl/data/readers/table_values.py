@@ -1,4 +1,4 @@
-"""This module reads the rows under a header as one trace for each column and variation."""
+"""The rows under a header, as one trace for each column and variation."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""This module reads TICRA's tables of a periodic cell: 2×2 R and T over θ, φ and frequency."""
+"""The reader of TICRA's tables of a periodic cell: 2×2 R and T over θ, φ and frequency."""
 
 from itertools import product
 from pathlib import Path

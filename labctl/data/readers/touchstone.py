@@ -1,4 +1,4 @@
-"""This module reads Touchstone files, and guards against what scikit-rf gets silently wrong.
+"""The reader of Touchstone files, with guards against what scikit-rf gets silently wrong.
 
 Rows of S in version 1 are converted here, which is quicker. All else is left to scikit-rf.
 """

@@ -1,4 +1,4 @@
-"""This module cleans a Touchstone file's lines, and groups them into one record a frequency."""
+"""A Touchstone file's lines, cleaned and grouped into one record a frequency."""
 
 import math
 import re
@@ -22,7 +22,7 @@ _PLAIN = b"0123456789+-.eE \t\n"
 
 @dataclass
 class Rows:
-    """These are a file's option line, keywords and rows of numbers, still as text."""
+    """A file's option line, keywords and rows of numbers, still as text."""
 
     path: Path
     options: str | None = None

@@ -1,4 +1,4 @@
-"""This module puts traces, from one file or several, together into raw sweeps."""
+"""Traces from one file or several, put together into raw sweeps."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""This module is the schema of artificial dielectric layers."""
+"""The schema of artificial dielectric layers."""
 
 from typing import Annotated, Any, Self, TypeVar
 
@@ -40,7 +40,7 @@ def _each(values: tuple[T, ...], count: int) -> tuple[T, ...]:
 
 
 class Adl(Section):
-    """These are layers of patches. wx is the width of the slots along x, so it repeats with py."""
+    """Layers of patches. wx is the width of the slots along x, so it repeats with py."""
 
     layers: LayerCount
     px: Thickness

@@ -1,4 +1,4 @@
-"""These keys say how a dataset's files depart from labctl's conventions."""
+"""Keys that say how a dataset's files depart from labctl's conventions."""
 
 import re
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ TimeConvention = Annotated[Literal["exp(+jwt)", "exp(-iwt)"], BeforeValidator(_t
 
 
 class Flipped(Section):
-    """These are the bands, as [from, to], in which S-parameters have the wrong sign."""
+    """The bands, as [from, to], in which S-parameters have the wrong sign."""
 
     reflection: tuple[Frequency, Frequency] | None = None
     transmission: tuple[Frequency, Frequency] | None = None
@@ -75,7 +75,7 @@ class Flipped(Section):
 
 
 class ReferenceImpedance(Section):
-    """These are the impedances, in ohms, between which a file's S is renormalised."""
+    """The impedances, in ohms, between which a file's S is renormalised."""
 
     file: Resistance  # to which the file's S is referred, at every port
     # Of the empty fixture, at normal incidence and far above cut-off. By default it is that of

@@ -65,7 +65,7 @@ class Sample(Section):
 
 
 class Stack(Section):
-    """These are the known parts around the sample, each listed from the front."""
+    """The known parts around the sample, each listed from the front."""
 
     front: tuple[StackPart, ...] = ()
     back: tuple[StackPart, ...] = ()
@@ -82,7 +82,7 @@ class Holder(Section):
 
 
 class Uncertainty(GeometryDeviations):
-    """These are standard deviations of the geometry, and of the cables' phase in degrees."""
+    """Standard deviations of the geometry, and of the cables' phase in degrees."""
 
     # The drift is measured, or else typical, if it is None. The flex is at each move of the arm.
     drift: Annotated[Angle, Field(ge=0), plausible.angle_up_to(30)] | None = None
@@ -90,12 +90,12 @@ class Uncertainty(GeometryDeviations):
 
     @property
     def cable_radians(self) -> tuple[float, float]:
-        """These are the drift and the flex in radians, or 0 for one that is not stated."""
+        """The drift and the flex in radians, or 0 for one that is not stated."""
         return math.radians(self.drift or 0), math.radians(self.flex or 0)
 
 
 class MeasurementSpec(Section):
-    """This is one entry of `measurements`: a sample's file, and how it was swept."""
+    """One entry of `measurements`: a sample's file, and how it was swept."""
 
     file: FileName
     theta: Theta = 0.0
@@ -124,12 +124,12 @@ class MeasurementSpec(Section):
 
     @property
     def is_crossed(self) -> bool:
-        """This says whether the two single horns stand in different polarizations."""
+        """Whether the two single horns stand in different polarizations."""
         return isinstance(self.polarization, tuple)
 
     @property
     def is_horn_to_horn(self) -> bool:
-        """This says whether only the file's transmissions are data."""
+        """Whether only the file's transmissions are data."""
         return self.geometry != "floquet" or self.is_crossed
 
     @property
@@ -160,7 +160,7 @@ def _fault_in_geometry(each: MeasurementSpec) -> str | None:
 
 
 class Dataset(Document):
-    """This is a whole dataset file. docs/datasets.md describes each key."""
+    """A whole dataset file. docs/datasets.md describes each key."""
 
     FORMAT = formats.DATASET
 
@@ -212,7 +212,7 @@ class Dataset(Document):
 
     @property
     def is_uncorrected(self) -> bool:
-        """This says whether labctl calibrates any of its sweeps."""
+        """Whether labctl calibrates any of its sweeps."""
         return any(self.calibration_of(each) for each in self.measurements)
 
     def _fault_in(self, each: MeasurementSpec) -> str | None:
@@ -270,7 +270,7 @@ class Dataset(Document):
 
     @property
     def is_reciprocal(self) -> bool:
-        """This is true unless a model is named that is not reciprocal."""
+        """True unless a model is named that is not reciprocal."""
         model = model_named(self.model or AUTO)
         return model is None or model.is_reciprocal
 

@@ -1,4 +1,4 @@
-"""This module is the schema of the files that `labctl design` and `labctl lattice` read."""
+"""The schema of the files that `labctl design` and `labctl lattice` read."""
 
 from typing import Annotated, Self
 
@@ -15,7 +15,7 @@ _MAX_ENTRIES = 50
 
 
 class Wanted(Section):
-    """This is the medium that a design is to have."""
+    """The medium that a design is to have."""
 
     eps_x: float = Field(gt=0)
     eps_y: float = Field(gt=0)
@@ -24,7 +24,7 @@ class Wanted(Section):
 
 
 class Limits(Section):
-    """These are the limits on what can be made."""
+    """The limits on what can be made."""
 
     min_feature: Thickness  # of a gap, and of metal
     spacing: Annotated[OneOrEach[Thickness], Field(min_length=1)]  # fixed, or its least and most
@@ -57,7 +57,7 @@ class Antenna(Section):
 
 
 class PublishedLayers(Section):
-    """These are another source's figures or words, to be shown beside ours."""
+    """Another source's figures or words, to be shown beside ours."""
 
     eps_x: str = ""
     eps_y: str = ""
@@ -103,7 +103,7 @@ class DesignFile(Document):
 
 
 class PublishedLattice(Section):
-    """These are another source's figures or words, to be shown beside ours."""
+    """Another source's figures or words, to be shown beside ours."""
 
     spacing: str = ""
     magnetic_resonance: str = ""

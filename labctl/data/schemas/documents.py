@@ -1,4 +1,4 @@
-"""This module checks YAML files against a schema, and reports each fault at its line."""
+"""YAML files checked against a schema, with each fault reported at its line."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -40,7 +40,7 @@ if yaml.__with_libyaml__:
 
 
 class Misplaced(ValueError):
-    """This is a fault that a validator found further down than the section it validates."""
+    """A fault that a validator found further down than the section it validates."""
 
     def __init__(self, message: str, *place: str | int) -> None:
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""This module is the schema of the lattice of wires and split rings."""
+"""The schema of the lattice of wires and split rings."""
 
 import math
 from collections.abc import Iterable

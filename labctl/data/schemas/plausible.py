@@ -1,4 +1,4 @@
-"""These bounds refuse a value that cannot be meant, such as a length in m where mm was meant.
+"""Bounds that refuse a value that cannot be meant, such as a length in m where mm was meant.
 
 Each lies well above real use, so that it never stands in the way of an unusual bench.
 """

@@ -1,4 +1,4 @@
-"""This module is the schema of a stack's entries of no thickness: sheets and patch arrays."""
+"""The schema of a stack's entries of no thickness: sheets and patch arrays."""
 
 from typing import Annotated, Literal, Self
 
@@ -85,7 +85,7 @@ class CircuitSheet(Circuit):
 
 
 class Patches(Section):
-    """These are square patches on a square grid."""
+    """Square patches on a square grid."""
 
     period: Thickness
     size: Thickness

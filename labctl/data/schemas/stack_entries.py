@@ -1,4 +1,4 @@
-"""This module is the schema of one entry of a stack, of any kind."""
+"""The schema of one entry of a stack, of any kind."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self

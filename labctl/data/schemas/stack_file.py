@@ -1,4 +1,4 @@
-"""This module is the schema of stacks, for prediction and as the virtual bench's sample."""
+"""The schema of stacks, for prediction and as the virtual bench's sample."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -67,7 +67,7 @@ class PoseSweep(Section):
 
 
 class Published(Section):
-    """This is another source's score for one magnitude, to be shown beside ours."""
+    """Another source's score for one magnitude, to be shown beside ours."""
 
     theta: Theta
     polarization: Polarization
@@ -79,7 +79,7 @@ class Published(Section):
 
 
 class Equivalent(Section):
-    """These are the angles, in the x–z plane, at which two media are to replace the layers."""
+    """The angles, in the x–z plane, at which two media are to replace the layers."""
 
     theta: Annotated[Thetas, Field(max_length=20)]
     published: tuple[Published, ...] = ()

@@ -1,4 +1,4 @@
-"""These sections of a dataset name its calibration's standards, and a known slab's values."""
+"""The sections of a dataset that name its calibration's standards, and a known slab's values."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
@@ -55,7 +55,7 @@ class WireGrid(Section):
 
 
 class RepeatSpec(Section):
-    """This is a further sweep of a standard, which shows drift and cable flex."""
+    """A further sweep of a standard, which shows drift and cable flex."""
 
     file: FileName
     of: Annotated[Literal["thru", "empty", "plate"], Lower] = "thru"
@@ -68,7 +68,7 @@ class RepeatSpec(Section):
 
 
 class CalibrationSpec(Section):
-    """This is a calibration's method, with the files of its standards."""
+    """A calibration's method, with the files of its standards."""
 
     method: Annotated[Literal["trl", "trm", "grl", "plate"], Lower]
     thru: FileName | None = None
@@ -98,17 +98,17 @@ class CalibrationSpec(Section):
 
     @property
     def is_dual(self) -> bool:
-        """This says whether its grid calibrates dual-polarized horns."""
+        """Whether its grid calibrates dual-polarized horns."""
         return self.grid is not None and self.grid.rolled is not None
 
     @property
     def holder(self) -> str:
-        """This is the sweep with nothing in the holder."""
+        """The sweep with nothing in the holder."""
         return self.thru or self.empty or ""
 
     @property
     def files(self) -> list[str]:
-        """These are all the files that solving needs."""
+        """All the files that solving needs."""
         wires = (self.grid.aligned, self.grid.rolled) if self.grid else ()
         lines = (line.file for line in self.lines)
         named = (self.holder, self.plate.file, *lines, self.match, *wires, *self.switch_terms)
@@ -140,7 +140,7 @@ StatedCalibration = Annotated[CalibrationSpec | str, BeforeValidator(_standards_
 
 
 class Expected(BaseModel):
-    """These are a known slab's parameters, by their names in the model."""
+    """A known slab's parameters, by their names in the model."""
 
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
     __pydantic_extra__: dict[str, Number] = Field(init=False)
