@@ -9,6 +9,8 @@ import pytest
 import yaml
 
 import labctl
+from labctl.bench.config import ConfigFile
+from labctl.bench.resume import reused_folder
 from tests import releases
 from tests.cli.invoking import invoked
 from tests.support import ROOT, read_table
@@ -98,3 +100,13 @@ def test_its_unfinished_run_resumes(tmp_path):
     found = releases.resumed(RELEASE / "unfinished-run", tmp_path)
     for name, truth in {"eps": 3 - 0.1j, "mu": 1.1 - 0.02j, "kappa": 0.15}.items():
         assert np.median(abs(found[name] - truth)) < 0.01
+
+
+def test_its_run_with_crossed_horns_lends_no_calibration_to_parallel_ones():
+    run = RELEASE / "crossed-run"
+    content = yaml.safe_load((run / "config.yaml").read_text(encoding="utf-8"))
+    parallel = ConfigFile.of(
+        content | {"model": "auto", "poses": [0]}, {"calibration.reuse": str(run)}
+    )
+    with pytest.raises(labctl.InputError, match="polarizations is not as it was"):
+        reused_folder(parallel)

@@ -10,6 +10,7 @@ from labctl.bench.coverage import horn_settings, is_turned_by_hand, measures_bac
 from labctl.bench.earlier_results import by_fingerprint
 from labctl.bench.record import MANIFEST_FILE, Manifest, read_manifest
 from labctl.bench.steps import Repeat, Step
+from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.errors import InputError
 
 # The keys that a run's dataset takes from its config when it begins.
@@ -50,7 +51,8 @@ def reused_folder(file: ConfigFile) -> Path | None:
             "reuse a calibration, write polarizations: [TE] for both runs; otherwise calibrate anew"
         )
     earlier = _stored(folder)
-    if not any(folder.glob("raw/*TE-TM*")):  # the first release left the horns parallel
+    # A config says what would be measured today, and the run's dataset what was measured.
+    if not any(each.is_crossed for each in Dataset.load(folder / DATASET_FILE).measurements):
         standards = earlier.calibration.model_copy(update={"reuse": str(folder)})
         earlier = earlier.model_copy(update={"calibration": standards})
     if key := _difference(_shared(file.config), _shared(earlier)):
