@@ -63,6 +63,7 @@ def test_a_wire_grid_does_not_stop_the_reuse_of_a_run_with_parallel_horns(tmp_pa
     content = example("cross-polarized") | {"model": "auto", "poses": [0]}
     save_yaml(tmp_path / "config.yaml", content)
     (tmp_path / "run.json").write_bytes(next(ROOT.glob("tests/**/run.json")).read_bytes())
+    save_yaml(tmp_path / "dataset.yaml", {"model": "none", "measurements": [{"file": "a.s2p"}]})
     file = ConfigFile.of(content, {"calibration.reuse": str(tmp_path)})
     assert {step.arrangement.horns for step in checked_plan(file)} == {"TE"}
     assert reused_folder(file) == tmp_path
