@@ -65,6 +65,13 @@ def assert_serves_as_a_layer(run, result, folder):
     assert abs(predicted - result.poses[0].measured[:, 2, 0]).max() < 0.01
 
 
+def assert_run_holds(run, folder):
+    result = labctl.extract(run)
+    assert_same_values(run, result)
+    assert_same_names(run, result)
+    assert_serves_as_a_layer(run, result, folder)
+
+
 def resumed(run, folder):
     """Finish a copy of the run, which must keep its sweeps, and return its parameters."""
     run = shutil.copytree(run, folder / "moved")

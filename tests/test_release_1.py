@@ -21,10 +21,7 @@ def test_its_configs_run(path, tmp_path):
 
 @pytest.mark.parametrize("name", ["omega-run", "two-port-run"])
 def test_its_runs_extract_as_they_did_and_serve_as_layers(name, tmp_path):
-    result = labctl.extract(run := RELEASE / name)
-    releases.assert_same_values(run, result)
-    releases.assert_same_names(run, result)
-    releases.assert_serves_as_a_layer(run, result, tmp_path)
+    releases.assert_run_holds(RELEASE / name, tmp_path)
 
 
 def test_laws_are_fitted_to_its_result():

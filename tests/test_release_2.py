@@ -29,10 +29,7 @@ def test_its_configs_run(path, tmp_path):
 
 @pytest.mark.parametrize("name", ["crossed-run", "own-calibration-run"])
 def test_its_runs_extract_as_they_did_and_serve_as_layers(name, tmp_path):
-    result = labctl.extract(run := RELEASE / name)
-    releases.assert_same_values(run, result)
-    releases.assert_same_names(run, result)
-    releases.assert_serves_as_a_layer(run, result, tmp_path)
+    releases.assert_run_holds(RELEASE / name, tmp_path)
 
 
 def test_its_run_with_no_model_gives_the_same_response_and_names_this_version(tmp_path):
