@@ -1,12 +1,11 @@
 """What the command line shows. Nothing is read as markup.
 
-Only a progress bar needs rich, which is imported for it alone so that a short command is quick.
+rich is imported where it is used, so that a command which prints only JSON stays quick.
 """
 
 import json
 import os
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 
 _MAX_POSES, _MAX_WAVES, _MAX_PARAMETERS = 3, 4, 21
 _SLOW_S = 1.5  # so that any work of two seconds shows its progress
+_ANY_WIDTH = 10_000  # columns
 
 
 def plain_console(on_stderr: bool = False) -> "Console":
@@ -72,25 +72,20 @@ def batch_progress(total: int, on_stderr: bool) -> Iterator[Callable[[str, str |
 @contextmanager
 def slow_progress(text: str) -> Iterator[None]:
     """Show the time so far on a terminal, once the work has proved slow."""
-    began, finished = time.monotonic(), threading.Event()
-
-    def show() -> None:
-        line, pause = "", _SLOW_S
-        while not finished.wait(pause):
-            line, pause = f"{text}: {time.monotonic() - began:.0f} s. Ctrl-C stops it.", 0.5
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-        if line:
-            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
-
-    clock = threading.Thread(target=show, daemon=True)
-    if sys.stderr.isatty():
-        clock.start()
-    try:
+    if not sys.stderr.isatty():
         yield
-    finally:
-        finished.set()
-        if clock.is_alive():
-            clock.join()
+        return
+    from rich.live import Live
+
+    began = time.monotonic()
+
+    def line() -> str:
+        seconds = time.monotonic() - began
+        return f"{text}: {seconds:.0f} s. Ctrl-C stops it." if seconds >= _SLOW_S else ""
+
+    console = plain_console(on_stderr=True)
+    with Live(console=console, get_renderable=line, transient=True, redirect_stdout=False):
+        yield
 
 
 def show_comparison(outcomes: Mapping[str, wording.Summary | str]) -> None:
@@ -163,10 +158,15 @@ def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
 
 
 def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for row in (header, *rows):
-        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-        say(f" {line}".rstrip(), "bold" if row is header else None)
+    from rich.table import Table
+
+    table, console = Table(*header, box=None), plain_console()
+    for row in rows:
+        table.add_row(*row)
+    # A number that is cut or folded would be misread, so a narrow terminal wraps whole lines.
+    lines = console.render_lines(table, console.options.update_width(_ANY_WIDTH), pad=False)
+    for number, line in enumerate(lines):
+        say("".join(segment.text for segment in line).rstrip(), None if number else "bold")
 
 
 def _say_tests(facts: wording.Summary, prefix: str = "") -> None:
