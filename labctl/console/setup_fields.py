@@ -1,4 +1,4 @@
-"""These are the fields of the Setup page, each with its help and the time when it applies."""
+"""The fields of the Setup page, each with its help and the time when it applies."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ def _always(_: Values) -> bool:
 
 @dataclass(frozen=True)
 class Setting(entry.Field):
-    """A setting is a field whose hint is a whole explanation. A blank one is left out."""
+    """A field whose hint is a whole explanation. A blank one is left out."""
 
     applies: Rule = _always
 
@@ -79,6 +79,13 @@ def settings() -> list[Setting]:
             heading="Analyser",
         ),
         setting(
+            "analyser.adapter",
+            "Prologix",
+            "Leave this blank unless a Prologix adapter leads to the analyser. Then give its port, "
+            "like COM4, or its address, like TCPIP0::<host>::1234::SOCKET.",
+            applies=lambda values: values["analyser.resource"].upper().startswith("GPIB"),
+        ),
+        setting(
             "analyser.driver",
             "Driver",
             "With auto, the analyser is recognised by its reply.",
@@ -105,11 +112,16 @@ def settings() -> list[Setting]:
             "The time gate needs steps fine enough to show the echo between the horns. Use about "
             "one point for each 20 to 30 MHz.",
         ),
-        setting("sweep.if_bandwidth", "IF bandwidth", "Narrower is quieter. Blank is 1 kHz."),
+        setting(
+            "sweep.if_bandwidth",
+            "IF bandwidth",
+            "Narrower is quieter. Blank is 1 kHz, or the analyser's own with the method analyser.",
+        ),
         setting(
             "sweep.power",
             "Power",
-            "Like -10 dBm. Blank is 0 dBm. With frequency extenders, write unchanged.",
+            "Like -10 dBm. Blank is 0 dBm, or the analyser's own with the method analyser. With "
+            "frequency extenders, write unchanged.",
         ),
         setting(
             "calibration.method",
@@ -212,7 +224,7 @@ def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
             f"axes.{axis}.drive",
             _HORN_LABELS.get(axis) or axis_label(axis).capitalize(),
             hint=f"{AXES[axis]} Choose none, or {ways} of its controller.",
-            choices=(NONE, *[BY_HAND] * is_pose, *positioner.DRIVERS),
+            choices=(NONE, *([BY_HAND] if is_pose else []), *positioner.DRIVERS),
             heading="" if number else "Axes",
         ),
         setting(

@@ -1,7 +1,8 @@
-"""This module turns a config into the Setup page's values, and those into a commented config."""
+"""A config as the Setup page's values, and those as a commented config."""
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from labctl.bench.config import Config, ConfigFile, examples_folder
 from labctl.bench.hardware import OPERATOR, SIMULATED
 from labctl.bench.runner import checked_plan
-from labctl.bench.yaml_text import yaml_text
+from labctl.bench.yaml_text import as_parsed, yaml_text
 from labctl.console.entry import simulated_eps
+from labctl.console.kept_comments import with_content
 from labctl.console.setup_fields import (
     AXES,
     BY_HAND,
@@ -23,7 +25,8 @@ from labctl.console.setup_fields import (
     has_motor,
     is_simulated,
 )
-from labctl.data.files import replace_file, write_text
+from labctl.data.files import read_text, replace_file, write_text
+from labctl.data.limits import MAX_YAML_BYTES
 from labctl.data.schemas.documents import faults_in, parse_value, plain_key, with_value
 from labctl.errors import InputError
 
@@ -62,13 +65,17 @@ _SWITCHES = {"true": "yes", "on": "yes", "false": "no", "off": "no"}
 
 
 class Setup:
-    """A setup is a config being edited. Whatever is not changed stays as it was written."""
+    """A config being edited. Whatever is not changed stays as it was written."""
 
     def __init__(self, file: ConfigFile, fields: Sequence[Setting]) -> None:
         self._fields = {field.key: field for field in fields}
         self.is_new = file.path.resolve().parent == examples_folder().resolve()
         self._file = ConfigFile.of(_parsed(_NEW)) if self.is_new else file
         self._content = self._file.content
+        self._written = ""  # with the user's comments, which `file.text` may have lost
+        if not self.is_new:
+            with suppress(InputError):
+                self._written = read_text(file.path, MAX_YAML_BYTES)
         self.values = {key: self._text(key) for key in self._fields}
         self.values[SAVE_AS] = "bench.yaml" if self.is_new else str(file.path)
 
@@ -108,7 +115,9 @@ class Setup:
             raise InputError(f"{path}: this is a folder; choose another name")
         spare = (path.with_name(f"{path.name}.old{number}") for number in count(1))
         fresh = path.with_name(f"{path.name}.new")
-        write_text(fresh, _commented({"format": Config.FORMAT.version, **content}, path))
+        content = {"format": Config.FORMAT.version, **content}
+        kept = with_content(self._written, as_parsed(content)) if self._written else None
+        write_text(fresh, kept or _commented(content, path))
         try:
             if path.exists():
                 replace_file(path, next(each for each in spare if not each.exists()))
@@ -125,7 +134,9 @@ class Setup:
         if key == "calibration.method":
             return config.calibration.method
         if key == "poses" and not isinstance(_at(self._content, key), str):
-            return ", ".join(f"{x.theta:g}" + f"/{x.phi:g}" * bool(x.phi) for x in config.poses)
+            return ", ".join(
+                f"{x.theta:g}/{x.phi:g}" if x.phi else f"{x.theta:g}" for x in config.poses
+            )
         if key == SIMULATED_EPS:
             return simulated_eps(self._file)
         if key in _CONTROLLER_KEYS:
@@ -258,7 +269,7 @@ def _value(key: str, text: str) -> object:
         return [each.strip() for each in re.split("[,;]| to ", text)]
     if key.endswith(_LISTS):
         return items
-    return _resource(text) if key.endswith(".resource") else text
+    return _resource(text) if key.endswith((".resource", ".adapter")) else text
 
 
 def _resource(address: str) -> str:

@@ -46,6 +46,17 @@ def test_what_is_not_changed_is_saved_as_it_was(tmp_path, name):
     assert (tmp_path / "saved.yaml.old1").is_file()
 
 
+def test_the_users_comments_outlast_a_change(tmp_path):
+    before = demo_config().read_text(encoding="utf-8")
+    before = before.replace("horn_clearance", "# Measured on 3 May.\nhorn_clearance")
+    before = before.replace("points: 401", "points: 0401") + "fields: {Lot: '007', Dry: True}\n"
+    (path := tmp_path / "own.yaml").write_text(before, encoding="utf-8")
+    changes = {"axes.arm.limits": "-140, 140", "sweep.stop": "12 GHz"}
+    file = saved(Setup(ConfigFile.load(path), settings()), tmp_path, changes)
+    expected = before.replace("[-150, 150]", "[-140, 140]").replace("12.4 GHz", "12 GHz")
+    assert file.path.read_text(encoding="utf-8") == expected
+
+
 def test_a_real_bench_is_saved_with_comments_and_nothing_of_the_demo(tmp_path):
     arm = {key.replace("turntable", "arm"): text for key, text in TURNTABLE.items()}
     changes = {
