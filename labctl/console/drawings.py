@@ -1,4 +1,4 @@
-"""This module turns sweeps, parameters and fits into pairs of drawings."""
+"""Sweeps, parameters and fits as pairs of drawings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -80,7 +80,7 @@ def parameter_drawings(result: Result, name: str) -> Pair:
 
 @dataclass(frozen=True)
 class Entry:
-    """An entry is one S-parameter of one pose, as measured and as fitted."""
+    """One S-parameter of one pose, as measured and as fitted."""
 
     pose: str
     name: str
@@ -130,7 +130,7 @@ def response_drawings(result: Result, name: str) -> Pair:
     by_frequency = []
     for i, colour in zip(spread_over(len(poses), len(CURVES)), CURVES, strict=False):
         pose, each = poses[i], poses[i].curves[name]
-        label = f"{pose.theta:g}°" + f"/{pose.phi:g}°" * bool(pose.phi)
+        label = f"{pose.theta:g}°/{pose.phi:g}°" if pose.phi else f"{pose.theta:g}°"
         by_frequency.append(Curve(x, _where(~each.is_bound, each.value), colour, label))
         by_frequency.append(Curve(x, _where(each.is_bound, each.value), colour, is_dashed=True))
     for limit in (each for each in result.limits if each.quantity == figure.kind):

@@ -1,4 +1,4 @@
-"""This module checks what the operator types about a sample, and makes a run's config of it."""
+"""What the operator types about a sample, checked and made into a run's config."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _OF_A_RUN = (
 
 @dataclass(frozen=True)
 class Field:
-    """A field is one line of a form, with the check that its text must pass."""
+    """One line of a form, with the check that its text must pass."""
 
     key: str  # the config's, dotted
     label: str
@@ -73,7 +73,8 @@ def is_all_simulated(config: Config) -> bool:
 
 
 def sample_fields(config: Config) -> list[Field]:
-    return [NAME, THICKNESS, TOLERANCE, MODEL, GATE, *[SIMULATED_EPS] * is_all_simulated(config)]
+    simulated = [SIMULATED_EPS] if is_all_simulated(config) else []
+    return [NAME, THICKNESS, TOLERANCE, MODEL, GATE, *simulated]
 
 
 def simulated_eps(file: ConfigFile) -> str:

@@ -1,4 +1,4 @@
-"""This module writes the lines above and below every page."""
+"""The lines above and below every page."""
 
 from collections.abc import Sequence
 
@@ -26,17 +26,17 @@ def status(state: State) -> Text:
         return badge("PAUSED" if state.pause == Pause.HOLDING else "PAUSING", "caution")
     if state.jog_until:
         return badge("JOG KEYS UNLOCKED", "caution")
-    if doing := state.activity or state.reading or "Sweeping" * state.is_live:
+    if doing := state.activity or state.reading or ("Sweeping" if state.is_live else ""):
         return plain(f"● {doing}…", ACCENT)
     return plain("● Ready", TONES["good"]) if state.identities else plain("○ Not connected", DIM)
 
 
 def tabs(names: Sequence[str], current: str, width: int) -> Text:
     """Return the pages' keys and names, as far apart as the width allows."""
-    pad = " " * (sum(len(name) + 5 for name in names) <= width)
+    pad = " " if sum(len(name) + 5 for name in names) <= width else ""
     text = Text()
     for number, name in enumerate(names, 1):
-        text.append(" " * (not pad))
+        text.append("" if pad else " ")
         if name == current:
             text.append(f"{pad}F{number} {name}{pad}", f"bold {INK} on {ACCENT}")
         else:

@@ -1,4 +1,4 @@
-"""This module lists the folder of runs, and names a new run in it."""
+"""The folder of runs, and the name of a new run in it."""
 
 import re
 from dataclasses import dataclass

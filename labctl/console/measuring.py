@@ -1,4 +1,4 @@
-"""This module carries out the current run: its standards, its sample, pausing and resuming."""
+"""The current run: its standards, its sample, pausing and resuming."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -27,7 +27,7 @@ _MAX_PREVIEWS = 60  # that are read back from a folder at once
 
 
 class Measuring:
-    """These commands return at once, and the worker's thread carries them out."""
+    """Commands that return at once. The worker's thread carries them out."""
 
     def __init__(self, state: State, station: Station, archive: Archive) -> None:
         self._state, self._station, self._archive = state, station, archive

@@ -1,4 +1,4 @@
-"""A preview is a first look at a run's sweep, before anything is calibrated."""
+"""A first look at a run's sweep, before anything is calibrated."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module names and checks a calibration's standards, and plans repeating one."""
+"""A calibration's standards: their names, their checks, and the repeating of one."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The state is all that the console shows. Threads replace its values whole; pages read them."""
+"""All that the console shows. Threads replace its values whole; pages read them."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -51,7 +51,7 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """An outcome is a run's result, as it was stored or as another model or gate gives it."""
+    """A run's result, as it was stored or as another model or gate gives it."""
 
     folder: Path
     result: Result

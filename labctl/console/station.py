@@ -223,6 +223,7 @@ class Station:
         state, self._bench = self._state, None
         state.is_live, state.is_in_doubt, state.jog_until = False, False, 0.0
         state.identities, state.angles, state.referenced, state.held = {}, {}, frozenset(), None
+        state.settings = None
         self._connection.close()
 
     def _chore(self) -> Work | None:

@@ -1,4 +1,4 @@
-"""This module shows a live, uncorrected trace in frequency and time, with and without a gate."""
+"""A live, uncorrected trace in frequency and time, with and without a gate."""
 
 from dataclasses import dataclass
 

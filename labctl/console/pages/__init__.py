@@ -1,4 +1,4 @@
-"""These are the console's pages, in the order of a day's work."""
+"""The console's pages, in the order of a day's work."""
 
 from labctl.console.pages.align import AlignPage
 from labctl.console.pages.bench import BenchPage

@@ -67,7 +67,7 @@ class AlignPage(JoggingPage):
 
     def keys(self) -> Keys:
         return [
-            *[("c", "connect")] * (not self.is_connected),
+            *([("c", "connect")] if not self.is_connected else []),
             ("Space", "hold" if self.state.is_live else "sweep"),
             ("t", "trace"),
             ("-+", "gate"),

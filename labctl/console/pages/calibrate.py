@@ -52,8 +52,8 @@ class CalibratePage(Page):
 
     def keys(self) -> Keys:
         action = "measure the standards" if self._next else "go on"
-        again = [("r", "measure again")] * (bool(self.state.done) and not self.state.is_finished)
-        more = [("PgDn", "more checks")] * bool(self._checks.max_scroll_y)
+        again = [("r", "measure again")] if self.state.done and not self.state.is_finished else []
+        more = [("PgDn", "more checks")] if self._checks.max_scroll_y else []
         return [("Enter", action), ("↑↓", "standard"), *again, *more]
 
     def show(self) -> None:

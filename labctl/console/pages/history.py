@@ -66,7 +66,7 @@ class HistoryPage(Page):
             ("Space", "mark to compare"),
             ("o", "comparison" if len(self._compared) > 1 else "report"),
             ("p", "parameter"),
-            *[("c", "use its calibration")] * self.lab.measuring.can_reuse,
+            *([("c", "use its calibration")] if self.lab.measuring.can_reuse else []),
         ]
 
     def show(self) -> None:

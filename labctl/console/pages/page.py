@@ -1,4 +1,4 @@
-"""This module holds what every page has."""
+"""What every page has."""
 
 import asyncio
 from contextlib import suppress

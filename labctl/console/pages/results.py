@@ -58,7 +58,7 @@ class ResultsPage(Page):
             ("↑↓", "scroll" if self._view == _FLAGS else "choose"),
             ("v", self._next_view),
             ("m", "extract again"),
-            *[("s", "save")] * (outcome.saved_in is None),
+            *([("s", "save")] if outcome.saved_in is None else []),
             ("o", "report"),
             ("n", "next sample"),
         ]

@@ -46,7 +46,7 @@ class RunPage(Page):
             return [("Space", "pause" if state.pause == Pause.NONE else "resume"), ("x", "abort")]
         return [
             ("Enter", "resume" if state.has_started else "start"),
-            *[("x", "abort")] * bool(state.folder),
+            *([("x", "abort")] if state.folder else []),
         ]
 
     def show(self) -> None:

@@ -56,11 +56,11 @@ class SamplePage(Page, can_focus=False):
             and (self._may_reuse or not state.done or state.is_finished)
             and self._use()
         )
-        state.note_unused(
-            self.NAME,
+        warning = (
             "The Sample page (F3) has values that are not in use. There, press Enter to use them, "
-            "or Ctrl-R to discard them." * is_kept,
+            "or Ctrl-R to discard them."
         )
+        state.note_unused(self.NAME, warning if is_kept else "")
 
     @property
     def _choices(self) -> tuple[dict[str, str], bool]:
@@ -84,8 +84,8 @@ class SamplePage(Page, can_focus=False):
         return [
             ("↑↓", "field"),
             ("Enter", "use these"),
-            *[("^N", choice)] * self._may_reuse,
-            *[("^R", "discard")] * (self._choices != self._offered),
+            *([("^N", choice)] if self._may_reuse else []),
+            *([("^R", "discard")] if self._choices != self._offered else []),
         ]
 
     def show(self) -> None:
@@ -96,9 +96,11 @@ class SamplePage(Page, can_focus=False):
             turned = "" if self.lab.measuring.can_reuse else _TURNED
             calibration = plain(f"a new one, by {config.calibration.method.upper()}{turned}")
         poses = [f"{pose.theta:g}°/{pose.phi:g}°" for pose in config.poses[:_MAX_POSES]]
+        if len(config.poses) > _MAX_POSES:
+            poses.append("…")
         rows = [
             ("Calibration", calibration),
-            ("Poses θ/φ", plain(", ".join(poses) + ", …" * (len(config.poses) > _MAX_POSES))),
+            ("Poses θ/φ", plain(", ".join(poses))),
             ("Models", plain(", ".join(entry.MODEL.choices), DIM)),
             *(("Warning", plain(text, TONES["caution"])) for text in warnings(config)),
         ]

@@ -49,15 +49,15 @@ class SetupPage(Page, can_focus=False):
 
     def leave(self) -> None:
         is_changed = self._form is not None and self._form.values != self._setup.values
-        self.state.note_unused(
-            self.NAME,
+        warning = (
             "The Setup page (F8) has changes that are not saved. There, press Ctrl-S to save "
-            "them, or Ctrl-R to discard them." * is_changed,
+            "them, or Ctrl-R to discard them."
         )
+        self.state.note_unused(self.NAME, warning if is_changed else "")
 
     def keys(self) -> Keys:
         field = self._form and self._form.focused_field
-        choosing = [("Space", "next choice")] * bool(field and field.choices)
+        choosing = [("Space", "next choice")] if field and field.choices else []
         return [("↑↓", "field"), ("PgDn", "section"), *choosing, ("^S", "save"), ("^R", "discard")]
 
     def show(self) -> None:
@@ -71,7 +71,7 @@ class SetupPage(Page, can_focus=False):
         if field := self._form.focused_field:
             fault = self._faults.get(field.key) or self._faults.get("")
             rows = [plain(f"✗ {fault}", TONES["bad"])] if fault else []
-            choices = [plain(", ".join(field.choices), DIM)] * (len(field.choices) > 6)
+            choices = [plain(", ".join(field.choices), DIM)] if len(field.choices) > 6 else []
             self._help.show(lines([*rows, plain(field.hint), *choices]))
 
     def on_descendant_focus(self) -> None:

@@ -1,1 +1,1 @@
-"""These widgets are the parts that pages are made of."""
+"""The parts that pages are made of."""

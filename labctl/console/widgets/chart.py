@@ -32,7 +32,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Band:
-    """A band is a mark along the foot of the frame."""
+    """A mark along the foot of the frame."""
 
     x: Real
     where: Mask
@@ -52,7 +52,7 @@ class Drawing:
 
 
 class _Ticks(AxisFormatter):
-    """These ticks are round numbers, no more of them than there is room for."""
+    """Ticks at round numbers, no more of them than there is room for."""
 
     def __init__(self, most: int) -> None:
         self._most, self._step = max(most, 2), 1.0

@@ -1,4 +1,4 @@
-"""A form is a list of fields, each with its error beside it."""
+"""A list of fields, each with its error beside it."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""This module holds the colours, and widgets whose text is never read as markup."""
+"""The colours, and widgets whose text is never read as markup."""
 
 from collections.abc import Iterable, Sequence
 
@@ -81,7 +81,7 @@ class Line(Static):
 
 
 class Choice(DataTable[Text]):
-    """A choice is a table in which the arrow keys choose one row."""
+    """A table in which the arrow keys choose one row."""
 
     def __init__(self) -> None:
         super().__init__(cursor_type="row", cursor_foreground_priority="renderable")

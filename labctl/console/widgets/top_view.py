@@ -1,4 +1,4 @@
-"""This view shows the bench from above: the two horns, and the sample on its turntable."""
+"""The bench from above: the two horns, and the sample on its turntable."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -36,7 +36,7 @@ def top_view(angles: Mapping[str, float], has_arm_horn: bool, width: int, height
     arm = -np.exp(1j * np.radians(angles.get("arm", 0.0)))
     horn = np.array([*_HORN, _HORN[0]])
     dots(0.84 * np.exp(2j * np.pi * np.linspace(0, 1, 37)), FAINT)
-    for facing, colour in [(1, PAPER), *[(arm, ACCENT)] * has_arm_horn]:
+    for facing, colour in [(1, PAPER), *([(arm, ACCENT)] if has_arm_horn else [])]:
         path(facing * np.array([_HORN[0].real, 0]), DIM, spacing=2)
         path(facing * horn, colour)
     for depth in (0, 1 / scale):
@@ -55,7 +55,9 @@ class TopView(Widget):
         self._has_arm_horn = has_arm_horn
         self._angles: Mapping[str, float] = {}
         self.border_title = "From above"
-        legend = [("fixed horn", PAPER), ("sample", CURVES[1]), *[("arm", ACCENT)] * has_arm_horn]
+        legend = [("fixed horn", PAPER), ("sample", CURVES[1])]
+        if has_arm_horn:
+            legend.append(("arm", ACCENT))
         self.border_subtitle = Text(" ").join(Text.assemble(each) for each in legend)
 
     def show(self, angles: Mapping[str, float]) -> None:
