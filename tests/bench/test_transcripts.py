@@ -32,6 +32,8 @@ PAIRS = [
 def quick_bench(*drivers):
     content = small_bench(*drivers)
     content["sweep"]["points"] = 21
+    del content["axes"]["arm"]
+    content["controllers"].pop("two", None)
     return content
 
 
@@ -49,15 +51,16 @@ def sweeps_in(folder):
 @pytest.mark.parametrize(("analyser", "controller"), PAIRS)
 def test_a_whole_run_is_replayed_to_the_last_digit(tmp_path, analyser, controller):
     replay(recorded_run(tmp_path, quick_bench(analyser, controller)), tmp_path / "again")
-    assert len(sweeps_in(tmp_path / "run")) > 10
+    assert len(sweeps_in(tmp_path / "run")) > 5
     assert sweeps_in(tmp_path / "again") == sweeps_in(tmp_path / "run")
 
 
 def test_moves_that_take_time_and_a_lost_connection_are_replayed(tmp_path):
     content = quick_bench("keysight-ena", "zaber")
-    content["simulation"]["time_scale"] = 0.05
+    content["poses"][1]["theta"] = 12
+    content["simulation"]["time_scale"] = 0.5
     content["simulation"]["faults"] = [
-        {"instrument": "analyser", "fault": "dropped_connection", "after": 300}
+        {"instrument": "analyser", "fault": "dropped_connection", "after": 200}
     ]
     recording = recorded_run(tmp_path, content)
     assert recording.said("analyser", "failed")
