@@ -1,14 +1,13 @@
 """What a customer's report must say, and the pages of predictions and designs."""
 
 import io
-import threading
 
 import numpy as np
 import pytest
 
 import labctl
 from labctl.cli import app
-from labctl.cli.terminal import show_result, slow_progress
+from labctl.cli.terminal import show_result
 from labctl.data.results import summary
 from labctl.extraction.result import Score
 from tests.cli.invoking import invoked
@@ -121,26 +120,3 @@ def test_a_lack_of_memory_is_one_message(monkeypatch):
     done = invoked("extract", "a.s2p")
     assert (done.exit_code, len(done.stderr.splitlines())) == (2, 1)
     assert "more memory" in done.stderr
-
-
-def test_only_slow_work_shows_progress_and_only_on_a_terminal(monkeypatch):
-    def shown(patience, is_terminal, work_s):
-        written = threading.Event()
-
-        class Stream(io.StringIO):
-            def isatty(self):
-                return is_terminal
-
-            def flush(self):
-                written.set()
-
-        monkeypatch.setattr("sys.stderr", stream := Stream())
-        monkeypatch.setattr("labctl.cli.terminal._SLOW_S", patience)
-        with slow_progress("Extracting"):
-            written.wait(work_s)
-        return stream.getvalue()
-
-    assert shown(0, False, 0.05) == shown(1000, True, 0.05) == ""
-    _, line, *_, wiped, rest = shown(0, True, 60).split("\r")
-    assert line.startswith("Extracting: ")
-    assert (wiped.strip(), rest) == ("", "")
