@@ -12,8 +12,17 @@ from typing import ClassVar, Generic, TypeVar
 from instruments.errors import InstrumentError
 from instruments.link import Connection, Framing, Link
 from instruments.options import Options
-from instruments.positioner.advice import CHECK_PATH
-from instruments.positioner.protocol import Abilities, AxisName, Reference
+from instruments.positioner.protocol import Abilities, AxisName, Reference, Settings
+from instruments.positioner.supervision import (
+    ANYWHERE,
+    BRAKING_S,
+    HOMING_S,
+    HomingWatch,
+    Motion,
+    MoveWatch,
+    Watch,
+    longest_move_s,
+)
 
 _log = logging.getLogger(__name__)
 Axis = TypeVar("Axis", int, str)
@@ -21,35 +30,8 @@ Axis = TypeVar("Axis", int, str)
 _POLL_S = 0.01
 _SETTLING_S = 0.25  # a servo may still be closing in when its trajectory ends
 _STARTING_S = 1.5  # how long a controller that lags may look idle after accepting a move
-_BRAKING_S = 30.0
-_HOMING_S = 600.0
-_MIN_STALL_S = 3.0  # a heavy table may take this long to gain its first step
-_PROGRESS_POLL_S = 0.2
-_SLOWEST_SPEED = 0.1  # degrees or millimetres a second; assumed where the speed cannot be read
+_PROGRESS_POLL_S = 0.2  # between two readings that are passed on to be shown
 _ROUNDING = 1e-9  # degrees or millimetres
-
-
-class _Progress:
-    """Looks now and then at where a busy axis is, to tell when it has stopped advancing."""
-
-    def __init__(self, stall_s: float) -> None:
-        self._stall_s = stall_s
-        self._looked_at = self._advanced_at = time.monotonic()
-        self._position = math.nan
-
-    @property
-    def is_due(self) -> bool:
-        return time.monotonic() - self._looked_at > _PROGRESS_POLL_S
-
-    def has_stalled(self, position: float, read_after: float) -> bool:
-        """Say whether the axis has stood still for too long.
-
-        `read_after` is a time before the reading, so that a delay of ours is no stall.
-        """
-        self._looked_at = time.monotonic()
-        if position != self._position:
-            self._position, self._advanced_at = position, self._looked_at
-        return read_after - self._advanced_at > self._stall_s
 
 
 class Controller(Abilities, ABC, Generic[Axis]):
@@ -62,12 +44,16 @@ class Controller(Abilities, ABC, Generic[Axis]):
     _FRAMING: ClassVar[Framing]
     _OPTIONS: ClassVar[tuple[str, ...]] = ()
     _LAGS: ClassVar[bool] = False  # whether it can look idle although a move is to come
+    _COUNTS_WHILE_HOMING: ClassVar[bool] = True  # whether its position can be read meanwhile
+
+    confines = ANYWHERE  # the positions that the bench allows the axis of the next motion
 
     def __init__(self, connection: Connection) -> None:
         self._read_options(Options(connection, self._OPTIONS))
         self._prepared: tuple[Axis, ...] = ()
         self._linear: set[Axis] = set()
         self._found_off: set[Axis] = set()  # whose motors were off, so that they may have slipped
+        self._stored_settings: dict[Axis, Settings] = {}
         self._stops = 0
         self._stops_at_prepare = self._stops_at_motion = 0
         self._link = Link(connection, self._FRAMING)
@@ -102,11 +88,15 @@ class Controller(Abilities, ABC, Generic[Axis]):
     def resolution(self, axis: AxisName) -> float:
         return self._step(self._axis(axis))
 
+    def stored_settings(self, axis: AxisName) -> Settings:
+        return self._stored_settings.get(self._axis(axis), {})
+
     def prepare(self, axis: AxisName) -> str:
         own, stops = self._axis(axis), self._stops
         self._halt(own)
         self._await_rest(own)
         stage = self._enable(own)
+        self._stored_settings[own] = self._read_stored_settings(own)
         if own not in self._prepared:
             self._prepared += (own,)
         self._stops_at_prepare = stops  # a stop that came meanwhile still holds
@@ -120,18 +110,18 @@ class Controller(Abilities, ABC, Generic[Axis]):
 
     def home(self, axis: AxisName) -> None:
         own = self._axis(axis)
+        if doubt := self.homing_doubt(axis):
+            raise self._link.fault(f"axis {own} cannot be homed, because {doubt}", self.HOW_TO_ZERO)
         if not self.can_home:
             raise self._link.fault(f"axis {own} cannot be homed by command", self.HOW_TO_ZERO)
         doing = f"homing axis {own}"
         with self._motion(own):
-            allowed_s = self._homing_s(own)
-            deadline = time.monotonic() + allowed_s
+            self.require_homing_settings(axis)
+            allowed_s, end = self._homing_s(own), self._home_position(own)
             self._start_home(own, doing)
-            # Asked twice, since one stale reply must not end the wait.
-            while self._poll(own, doing) or self._poll(own, doing):
-                if time.monotonic() > deadline:
-                    raise self._link.fault(f"still {doing} after {allowed_s:.3g} s", CHECK_PATH)
-                time.sleep(_POLL_S)
+            self._follow_homing(
+                own, doing, HomingWatch(self._described(own, doing, allowed_s), end)
+            )
             self._check_homed(own)
             self._found_off.discard(own)
 
@@ -143,7 +133,9 @@ class Controller(Abilities, ABC, Generic[Axis]):
             start = self._position(own)
             allowed_s = self._travel_s(own, abs(goal - start)) + self._link.connection.timeout_s
             self._start_move(own, start, goal, doing)
-            return self._follow(own, doing, allowed_s, goal, target, tolerance)
+            motion = self._described(own, doing, allowed_s)
+            watch = MoveWatch(motion, start, target, tolerance, self.backlash_correction(axis))
+            return self._follow(own, doing, watch, goal, target, tolerance)
 
     def stop(self) -> None:
         """Tell every prepared axis to stop.
@@ -199,6 +191,10 @@ class Controller(Abilities, ABC, Generic[Axis]):
     def _read_options(self, options: Options) -> None:
         """Read the driver's options. This precedes opening the port, which may restart a board."""
 
+    def _read_stored_settings(self, axis: Axis) -> Settings:
+        """Return the settings on which an enabled axis relies. Set or refuse any that fail it."""
+        return {}
+
     def _reference(self, axis: Axis) -> Reference:
         """Ask the controller whether the count can be trusted, and change nothing."""
         return Reference.UNKNOWN
@@ -223,10 +219,10 @@ class Controller(Abilities, ABC, Generic[Axis]):
 
     def _travel_s(self, axis: Axis, distance: float) -> float:
         """A generous limit on the time that a move takes."""
-        return distance / _SLOWEST_SPEED + _BRAKING_S
+        return longest_move_s(distance)
 
     def _homing_s(self, axis: Axis) -> float:
-        return _HOMING_S
+        return HOMING_S
 
     def _start_home(self, axis: Axis, doing: str) -> None:
         """Start homing, guarded like `_start_move`. A driver that `can_home` needs this."""
@@ -320,17 +316,32 @@ class Controller(Abilities, ABC, Generic[Axis]):
         self._raise_errors(axis, doing)
         return busy
 
+    def _described(self, axis: Axis, doing: str, allowed_s: float) -> Motion:
+        is_linear = axis in self._linear
+        return Motion(
+            self._link.connection, doing, is_linear, self.confines, allowed_s, time.monotonic
+        )
+
+    def _follow_homing(self, axis: Axis, doing: str, watch: Watch) -> None:
+        # Asked twice, since one stale reply must not end the wait.
+        while self._poll(axis, doing) or self._poll(axis, doing):
+            watch.require_in_time(now := time.monotonic())
+            if self._COUNTS_WHILE_HOMING:
+                watch.require_on_course(here := self._position(axis))
+                watch.require_advancing(here, now)
+            time.sleep(_POLL_S)
+
     def _follow(
-        self, axis: Axis, doing: str, allowed_s: float, goal: float, target: float, tolerance: float
+        self, axis: Axis, doing: str, watch: Watch, goal: float, target: float, tolerance: float
     ) -> float:
-        began = busy_at = time.monotonic()
+        shown_at = busy_at = time.monotonic()
         seen_busy, unit = False, self._unit(axis)
-        progress = _Progress(max(self._link.connection.timeout_s, _MIN_STALL_S))
         while True:
             now = time.monotonic()
-            busy = self._poll(axis, doing)
+            busy, here = self._poll(axis, doing), self._position(axis)
+            if busy or here:  # a restart leaves it idle at 0, and is named below
+                watch.require_on_course(here)
             if not busy:
-                here = self._position(axis)
                 arrived = abs(here - target) <= tolerance + _ROUNDING
                 waited = now - busy_at > (_STARTING_S if self._LAGS else _SETTLING_S)
                 # A short move may be within tolerance before it has begun.
@@ -352,22 +363,19 @@ class Controller(Abilities, ABC, Generic[Axis]):
                     )
             if busy:
                 seen_busy, busy_at = True, time.monotonic()
-                if now - began > allowed_s:
-                    raise self._link.fault(f"still {doing} after {allowed_s:.3g} s", CHECK_PATH)
-                if progress.is_due:
-                    if progress.has_stalled(here := self._position(axis), now):
-                        problem = f"stalled at {here:.10g}{unit} while {doing}"
-                        raise self._link.fault(problem, CHECK_PATH)
-                    if self.on_position:
-                        self.on_position(here)
+                watch.require_in_time(now)
+                watch.require_advancing(here, now)
+                if self.on_position and now - shown_at > _PROGRESS_POLL_S:
+                    shown_at = now
+                    self.on_position(here)
             time.sleep(_POLL_S)
 
     def _await_rest(self, axis: Axis) -> None:
-        deadline = time.monotonic() + _BRAKING_S
+        deadline = time.monotonic() + BRAKING_S
         while self._is_busy(axis):
             if time.monotonic() > deadline:
                 raise self._link.fault(
-                    f"axis {axis} is still moving {_BRAKING_S:g} s after a stop",
+                    f"axis {axis} is still moving {BRAKING_S:g} s after a stop",
                     "switch its motor off by hand",
                 )
             time.sleep(_POLL_S)

@@ -9,7 +9,7 @@ from instruments.link import Connection, Framing
 from instruments.options import Options
 from instruments.positioner.controller import Controller
 from instruments.positioner.grbl_session import FEED_HOLD, GrblSession, Status
-from instruments.positioner.protocol import AxisName, Reference
+from instruments.positioner.protocol import AxisName, Reference, Settings
 
 _LETTERS = "XYZABC"  # the last three are grblHAL's
 _IDLE_DELAY, _IN_INCHES, _SOFT_LIMITS, _HOMING, _HOMES_DOWNWARDS, _PULL_OFF = 1, 13, 20, 22, 23, 27
@@ -34,6 +34,7 @@ class Grbl(Controller[str]):
     _FRAMING = Framing("\n", "\r\n", baud_rate=115200)
     _OPTIONS = ("speed", "report_interval", _ZERO_OPTION)
     _LAGS = True
+    _COUNTS_WHILE_HOMING = False
     HOW_TO_ZERO = (
         "fit home switches and set $22=1, or put the stage at its zero before labctl starts and "
         f"set the option {_ZERO_OPTION} to yes"
@@ -104,6 +105,11 @@ class Grbl(Controller[str]):
             )
         unit = "millimetre" if axis in self._linear else "degree"
         return f"{axis} axis, {self._setting(_STEPS, axis):g} steps a {unit}"
+
+    def _read_stored_settings(self, axis: str) -> Settings:
+        own = (first + _LETTERS.index(axis) for first in (_STEPS, _RATE, _ACCELERATION, _TRAVEL))
+        shared = (_IDLE_DELAY, _IN_INCHES, _SOFT_LIMITS, _HOMING, _HOMES_DOWNWARDS, _PULL_OFF)
+        return {f"${n}": self._settings[n] for n in (*shared, *own) if n in self._settings}
 
     def _reference(self, axis: str) -> Reference:
         status = self._status(axis)

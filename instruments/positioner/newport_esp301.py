@@ -8,7 +8,7 @@ from instruments.link import Framing, Guard
 from instruments.positioner.advice import CHECK_PATH
 from instruments.positioner.controller import Controller
 from instruments.positioner.esp301_errors import QueuedError, parse_error
-from instruments.positioner.protocol import AxisName, Reference
+from instruments.positioner.protocol import AxisName, Reference, Settings
 from instruments.replies import finite_number, flag
 
 _log = logging.getLogger(__name__)
@@ -62,6 +62,10 @@ class NewportEsp301(Controller[int]):
             )
         return stage
 
+    def _read_stored_settings(self, axis: int) -> Settings:
+        speed, acceleration = self._speed_and_acceleration(axis)
+        return {"speed": speed, "acceleration": acceleration}
+
     def _reference(self, axis: int) -> Reference:
         # It has no flag for a reference, but it starts with every motor off.
         return Reference.KEPT if self._flag(f"{axis}MO?") else Reference.LOST
@@ -98,13 +102,17 @@ class NewportEsp301(Controller[int]):
     def _send_stop(self, axes: Sequence[int]) -> None:
         self._link.send_stop(*(f"{axis}ST" for axis in axes))
 
-    def _travel_s(self, axis: int, distance: float) -> float:
+    def _speed_and_acceleration(self, axis: int) -> tuple[float, float]:
         speed, acceleration = self._number(f"{axis}VA?"), self._number(f"{axis}AC?")
         if speed <= 0 or acceleration <= 0:
             raise self._link.fault(
                 f"axis {axis} has the speed {speed:g} and the acceleration {acceleration:g}",
                 "set both above zero in the controller",
             )
+        return speed, acceleration
+
+    def _travel_s(self, axis: int, distance: float) -> float:
+        speed, acceleration = self._speed_and_acceleration(axis)
         travel_s = distance / speed + speed / acceleration  # exact once full speed is reached
         return _TRAVEL_TIME_MARGIN * travel_s
 

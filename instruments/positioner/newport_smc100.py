@@ -1,21 +1,25 @@
-"""A chain of Newport SMC100 controllers. An axis is a controller's address."""
+"""A chain of Newport SMC100 controllers, or a CONEX-CC. An axis is a controller's address."""
 
 import re
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from instruments.link import Framing, Guard
+from instruments.link import Framing, Guard, Link
 from instruments.positioner.advice import CHECK_LIMITS, CHECK_PATH, SEE_MANUAL
 from instruments.positioner.controller import Controller
-from instruments.positioner.protocol import AxisName, Reference
+from instruments.positioner.protocol import AxisName, Reference, Settings
 from instruments.replies import finite_number
 
 _Reply = TypeVar("_Reply")
 
 _NOT_REFERENCED, _HOMING, _MOVING = range(0x0A, 0x12), (0x1E, 0x1F), 0x28
-_READY, _DISABLED = range(0x32, 0x36), range(0x3C, 0x3F)
+_READY, _DISABLED = range(0x32, 0x39), range(0x3C, 0x40)
+_TRACKING = (0x46, 0x47)  # a CONEX-CC's moves in its tracking mode; an SMC100's keypad has these
+_SETTINGS = {"home_type": "HT", "home_speed": "OH", "speed": "VA"}
+_IN_PLACE = 1  # the type of homing that takes the present position for home
+_CONEX_BAUD_RATE = 921600
 _CLEAR_AND_HOME = f"{CHECK_PATH}, then home it"
 _FAULTS = {
     1 << 0: ("the negative limit switch was reached", _CLEAR_AND_HOME),
@@ -48,18 +52,51 @@ class NewportSmc100(Controller[int]):
     """The driver of an SMC100 chain. Each reply repeats its address and command."""
 
     _FRAMING = Framing("\r\n", "\r\n", baud_rate=57600, flow_control="xon-xoff")
+    HOW_TO_ZERO = (
+        "store a search for the switch (HT2) in the controller, or put the stage at its zero and "
+        "switch the controller off and on"
+    )
 
     @property
     def can_home(self) -> bool:
-        return True
+        return not self._prepared or not all(map(self.homing_doubt, self._prepared))
+
+    def homing_doubt(self, axis: AxisName) -> str | None:
+        home_type = self.stored_settings(axis).get("home_type")
+        if home_type == _IN_PLACE:
+            return "its controller is set to take the present position for home (HT1)"
+        return None
+
+    def cautions(self) -> list[str]:
+        return [
+            f"{self._link.connection.resource}: axis {axis} does not say how it homes (HT?). "
+            "Check that homing takes the stage to its switch."
+            for axis, settings in self._stored_settings.items()
+            if "home_type" not in settings
+        ]
 
     def _identify(self) -> str:
         self._faults: dict[int, int] = {}  # bits that were read and not yet reported
         # The controller that has the serial cable always has the address 1.
+        self._find_baud_rate()
         identity = self._link.query("1VE")
-        if not re.match("0?1VE.*SMC", identity):
-            raise self._wrong_instrument(identity, "a Newport SMC100")
+        if not re.match("0?1VE.*(SMC|CONEX-CC)", identity):
+            raise self._wrong_instrument(identity, "a Newport SMC100 or CONEX-CC")
+        self._moving = (_MOVING, *_TRACKING) if "CONEX" in identity else (_MOVING,)
         return identity.partition("VE")[2].strip()
+
+    def _find_baud_rate(self) -> None:
+        """Change to a CONEX-CC's rate if only that is answered, unless the rate was given."""
+        given = self._link.connection
+        is_open_question = given.resource.upper().startswith("ASRL") and given.baud_rate is None
+        if not is_open_question or self._answers(1, _KNOCK_S):
+            return
+        for connection in (replace(given, baud_rate=_CONEX_BAUD_RATE), given):
+            self._link.close()
+            self._link = Link(connection, self._FRAMING)
+            self._link.send("")  # ends what it made of the bytes at the other rate
+            if self._answers(1, _KNOCK_S):
+                return
 
     def _axis(self, name: AxisName) -> int:
         return self._numbered(name, range(1, 32), "give the controller's address, 1 to 31")
@@ -81,9 +118,28 @@ class NewportSmc100(Controller[int]):
             self._command(axis, "MM1", f"enabling axis {axis}")
         return stage
 
+    def _read_stored_settings(self, axis: int) -> Settings:
+        found = {name: self._setting(axis, command) for name, command in _SETTINGS.items()}
+        if found["home_type"] == _IN_PLACE and self._status(axis).state in _NOT_REFERENCED:
+            # It moves nothing, and the controller refuses every move until it has been done.
+            self._command(axis, "OR", f"enabling axis {axis}")
+            self._await_rest(axis)
+        return {name: value for name, value in found.items() if value is not None}
+
+    def _setting(self, axis: int, command: str) -> float | None:
+        """Return a setting, or None if the controller will not give it in its present state."""
+        value = None
+        with self._link.exchange(f"{axis}{command}?", f"{axis}TE") as lines:
+            while not re.match(f"0?{axis}TE", line := next(lines)):
+                if echoed := re.fullmatch(rf"0?{axis}{command}\??(.*)", line):
+                    value = finite_number(echoed[1])
+        return value
+
     def _reference(self, axis: int) -> Reference:
         state = self._status(axis).state
-        return Reference.HOMED if state in _READY or state == _MOVING else Reference.LOST
+        if state not in (*_READY, *self._moving):
+            return Reference.LOST
+        return Reference.KEPT if self.homing_doubt(axis) else Reference.HOMED
 
     def _step(self, axis: int | None) -> float:
         return 1e-6  # that of a command; the stage's own is coarser, and not read
@@ -95,7 +151,7 @@ class NewportSmc100(Controller[int]):
         return self._ask(axis, "TP", finite_number)
 
     def _is_busy(self, axis: int) -> bool:
-        return self._status(axis).state in (*_HOMING, _MOVING)
+        return self._status(axis).state in (*_HOMING, *self._moving)
 
     def _start_move(self, axis: int, start: float, goal: float, doing: str) -> None:
         self._command(axis, f"PA{goal:z.6f}", doing, self._refuse_if_stopped)

@@ -3,11 +3,13 @@
 Positions are the controller's own, in degrees or, on a linear stage, in millimetres.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import ClassVar, Protocol
 
 AxisName = int | str
+# By name. Those whose names begin with `home_`, apart from `home_speed`, decide where 0 is.
+Settings = Mapping[str, float | str]
 
 
 class Reference(Enum):
@@ -48,7 +50,7 @@ class Positioner(Protocol):
         """The controller's own lower and upper travel limits, infinite where it has none."""
 
     def position(self, axis: AxisName) -> float:
-        """Where the axis is now."""
+        """Where the axis is now. Another thread asks this during `move` and `home`."""
 
     def home(self, axis: AxisName) -> None:
         """Seek the home switch, and return when the axis rests there."""
@@ -90,6 +92,21 @@ class Abilities:
 
     def resolution(self, axis: AxisName) -> float | None:
         """Return this axis's own step, if it is known."""
+        return None
+
+    def stored_settings(self, axis: AxisName) -> Settings:
+        """Return the controller's settings on which a prepared axis relies."""
+        return {}
+
+    def backlash_correction(self, axis: AxisName) -> float:
+        """Return how far a move downwards goes past its target; if negative, a move upwards."""
+        return 0.0
+
+    def require_homing_settings(self, axis: AxisName) -> None:
+        """Raise if the settings of a prepared axis would keep its homing from ending."""
+
+    def homing_doubt(self, axis: AxisName) -> str | None:
+        """Say why homing proves nothing about where this axis is, if that is so."""
         return None
 
     def cautions(self) -> list[str]:

@@ -13,7 +13,7 @@ from instruments.link import Connection, Framing, Guard
 from instruments.options import Options
 from instruments.positioner.advice import CHECK_PATH, SEE_MANUAL
 from instruments.positioner.controller import Controller
-from instruments.positioner.protocol import AxisName, Reference
+from instruments.positioner.protocol import AxisName, Reference, Settings
 from instruments.positioner.zaber_replies import FLAGS, REFUSALS, UNHOMED, Reply, parse_reply
 
 _PER_DEGREE, _PER_MM = "steps_per_degree", "steps_per_mm"
@@ -100,6 +100,10 @@ class Zaber(Controller[str]):
         }
         known = (f"{name} {reply.data}" for name, reply in facts.items() if reply.accepted)
         return f"Zaber {', '.join(known)}"
+
+    def _read_stored_settings(self, axis: str) -> Settings:
+        found = {name: self._whole(axis, name) for name in ("limit.cycle.dist", "maxspeed")}
+        return {name: value for name, value in found.items() if value is not None}
 
     def _step(self, axis: str | None) -> float:
         if axis is None:

@@ -31,6 +31,8 @@ class SimulatedAxis:
             raise ValueError(f"backlash must be finite and not negative, got {backlash}")
         self.limits = limits
         self.speed = speed
+        self.runaway_speed = speed  # on the clock, whatever the time scale
+        self.has_home_switch = True  # without one, a search goes on to the end of travel
         self.backlash = backlash
         self.linear = linear
         self._extent = position, position

@@ -10,11 +10,13 @@ from instruments.sim.faults import FaultPlan, SimulatedFault
 
 Address = TypeVar("Address")
 
+RUNAWAYS = (SimulatedFault.RUNAWAY, SimulatedFault.OVERRUN)
 MOVE_FAULTS = (
     SimulatedFault.UNHOMED_AXIS,
     SimulatedFault.ERROR_ENTRY,
     SimulatedFault.LIMIT_SWITCH,
     SimulatedFault.STALLED_AXIS,
+    *RUNAWAYS,
 )
 CUT_SHORT = (SimulatedFault.LIMIT_SWITCH, SimulatedFault.STALLED_AXIS)
 POLL_S = 0.05  # for whoever waits on a move, which a stall may end early and from another thread
@@ -86,14 +88,30 @@ class Drive:
         self.direction = (target > origin) - (target < origin)
         self._unreported = True
         self._fault = fault if fault in CUT_SHORT else None
-        end = (origin + target) / 2 if self._fault else target
-        self.axis.move_to(end - self._offset, speed=speed, time_scale=self._time_scale)
+        if fault in RUNAWAYS:
+            self._run_away(speed, passes_target=fault is SimulatedFault.OVERRUN)
+        else:
+            end = (origin + target) / 2 if self._fault else target
+            self.axis.move_to(end - self._offset, speed=speed, time_scale=self._time_scale)
         self.end_s = time.perf_counter() + self.axis.remaining_s
 
     def home(self, speed: float, switch: float = 0.0) -> None:
         """Go to the switch at that angle, or the end of travel before it, and restore the count."""
         self._offset = 0.0
-        self.start(self.axis.within_travel(switch), speed)
+        if self.axis.has_home_switch:
+            self.start(self.axis.within_travel(switch), speed)
+        else:
+            self.start(self.axis.limits[0] - 1, speed)
+
+    def _run_away(self, speed: float, *, passes_target: bool) -> None:
+        """Run to an end of travel in real time, as a driver could follow nothing quicker."""
+        is_upwards = (self.direction >= 0) == passes_target
+        self.direction = 1 if is_upwards else -1
+        if passes_target and self._time_scale < 1:
+            self.axis.move_to(self.target - self._offset, speed=speed, time_scale=0)
+        end = self.axis.limits[is_upwards]
+        self._fault = SimulatedFault.LIMIT_SWITCH
+        self.axis.move_to(end, speed=self.axis.runaway_speed, time_scale=1)
 
     def stop(self) -> None:
         self.axis.stop()

@@ -5,7 +5,7 @@ import re
 from enum import IntEnum, IntFlag
 
 from instruments.sim.axis import SimulatedAxis
-from instruments.sim.drive import CUT_SHORT, Drive, fault_at_move
+from instruments.sim.drive import CUT_SHORT, RUNAWAYS, Drive, fault_at_move
 from instruments.sim.faults import FaultPlan, SimulatedFault
 
 _COMMAND = re.compile(r"(\*?[A-Z]+\??)\s*(.*)")
@@ -141,7 +141,7 @@ class Turntable:
         if distance * forced_direction < 0:
             return
         fault = fault_at_move(self._faults)
-        if fault is None or fault in CUT_SHORT:
+        if fault is None or fault in (*CUT_SHORT, *RUNAWAYS):
             self._reversing = self.drive.axis.moving and distance * self.drive.direction < 0
             self.drive.start(target, self.drive.axis.speed * self._preset / _PRESETS, fault)
         else:

@@ -20,6 +20,8 @@ class SimulatedFault(StrEnum):
     STALLED_AXIS = "stalled_axis"
     UNHOMED_AXIS = "unhomed_axis"
     LIMIT_SWITCH = "limit_switch"
+    RUNAWAY = "runaway"  # the wrong way, and without end
+    OVERRUN = "overrun"  # the right way, and on past the target
     # At any message to a motion controller:
     POWER_CUT = "power_cut"
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 
 from instruments.sim.axis import SimulatedAxis
 from instruments.sim.behaviour import WIRE_FAULTS, Execution
-from instruments.sim.drive import POLL_S, addressed, fault_at_move
+from instruments.sim.drive import POLL_S, RUNAWAYS, addressed, fault_at_move
 from instruments.sim.faults import SimulatedFault
 from instruments.sim.grbl_gcode import AXES, MM_PER_INCH, NUMBER, Modes, Refusal, Status, parse
 from instruments.sim.grbl_machine import Alarm, Machine, State
@@ -16,7 +16,12 @@ from instruments.sim.motion_controller import SimulatedController
 from instruments.sim.server import checked_time_scale
 
 _NAMES = {name: axis for number, axis in enumerate(AXES, 1) for name in (axis, str(number))}
-_FAULTS = (SimulatedFault.UNHOMED_AXIS, SimulatedFault.ERROR_ENTRY, SimulatedFault.LIMIT_SWITCH)
+_FAULTS = (
+    SimulatedFault.UNHOMED_AXIS,
+    SimulatedFault.ERROR_ENTRY,
+    SimulatedFault.LIMIT_SWITCH,
+    *RUNAWAYS,
+)
 _STATUS, _HOLD, _RESUME, _RESET, _CANCEL_JOG = _REAL_TIME = b"?!~\x18\x85"
 _IGNORED = re.compile(r"\([^)]*\)?|;.*|[\x00-\x20/\x80-\xff]")
 _SETTING = re.compile(rf"\$([0-9]+)=({NUMBER})")

@@ -35,7 +35,10 @@ AXIS_NAMES: Mapping[str, tuple[int | str, ...]] = {
 # What a driver must be told of its simulator, and the pauses that only a real controller needs.
 DRIVER_OPTIONS: Mapping[str, Mapping[str, str]] = {
     **{driver: {} for driver in POSITIONERS},
-    "thorlabs-apt": {"counts_per_degree": repr(409600 * 66 / 360), "counts_per_mm": "409600"},
+    "thorlabs-apt": {
+        **{"counts_per_degree": repr(409600 * 66 / 360), "counts_per_mm": "409600"},
+        **{"speed": "50", "home_speed": "50", "home_offset": "4"},
+    },
     "zaber": {"steps_per_mm": repr(1 / MICROSTEP)},
     "grbl": {"report_interval": "0"},
     "maturo": {"command_gap": "0"},

@@ -14,6 +14,11 @@ from instruments.sim.server import checked_time_scale
 
 _MESSAGE = re.compile(r"(\d*)([A-Z]{2})(.*)")
 _BROADCAST = ("ST", "MM")  # which reach every controller if they have no address
+_VERSIONS = {
+    "SMC100": " SMC_CC - Controller-driver version 3. 1. 2",
+    "CONEX-CC": " CONEX-CC 2.0.1",
+}
+_AT_THE_PRESENT_POSITION = 1  # a type of home search
 _NEGATIVE_END, _POSITIVE_END, _FOLLOWING_ERROR, _HOMING_TIME_OUT = 0x01, 0x02, 0x20, 0x40
 _ERRORS = {
     "@": "No error",
@@ -59,8 +64,12 @@ class _Refused(Exception):
 class _Unit:
     """One controller. It keeps only its last error, and clears its fault bits as they are read."""
 
-    def __init__(self, axis: SimulatedAxis, time_scale: float, faults: FaultPlan) -> None:
+    def __init__(
+        self, axis: SimulatedAxis, time_scale: float, faults: FaultPlan, version: str
+    ) -> None:
         self._axis, self._drive, self._faults = axis, Drive(axis, time_scale), faults
+        self._version = version
+        self.home_type = 0  # which is stored, and so outlasts a restart
         self._state = _State.READY_FROM_HOMING
         self._set_defaults()
 
@@ -86,10 +95,10 @@ class _Unit:
 
     def _answer(self, command: str, argument: str) -> str | None:
         drive, speed = self._drive, self._axis.speed
-        fixed = {"AC": 4 * speed, "OH": speed, "HT": 0, "SU": 1e-4, "PA": drive.target}
+        fixed = {"AC": 4 * speed, "OH": speed, "HT": self.home_type, "SU": 1e-4, "PA": drive.target}
         match command:
             case "VE":
-                return " SMC_CC - Controller-driver version 3. 1. 2"
+                return self._version
             case "ID" if argument == "?":
                 return f"{'UTS50CC' if self._axis.linear else 'URS100BCC'}_SIMULATED"
             case "TP" | "TH":
@@ -120,7 +129,10 @@ class _Unit:
                 if self._state == _State.HOMING:
                     raise _Refused("E")
                 self._require("UNREFERENCED")
-                self._drive.home(self._axis.speed)
+                if self.home_type == _AT_THE_PRESENT_POSITION:
+                    self._drive.lose_count()
+                else:
+                    self._drive.home(self._axis.speed)
                 self._state = _State.HOMING
             case "PA" | "PR":
                 self._require("READY")
@@ -191,13 +203,25 @@ class SimulatedSmc100(SimulatedController):
 
     terminator = b"\r\n"
 
-    def __init__(self, axes: Mapping[int | str, SimulatedAxis], *, time_scale: float = 1.0) -> None:
+    def __init__(
+        self,
+        axes: Mapping[int | str, SimulatedAxis],
+        *,
+        time_scale: float = 1.0,
+        model: str = "SMC100",
+    ) -> None:
+        """The other `model` is CONEX-CC, which takes the same commands."""
         super().__init__(axes.values())
         by_address = addressed(axes, numbered(1, 31), "an SMC100 has an address from 1 to 31")
         self._units = {
-            address: _Unit(axis, checked_time_scale(time_scale), self.faults)
+            address: _Unit(axis, checked_time_scale(time_scale), self.faults, _VERSIONS[model])
             for address, axis in by_address.items()
         }
+
+    def store_home_type(self, home_type: int) -> None:
+        """Set `HT` in every controller, as the maker's program can."""
+        for unit in self._units.values():
+            unit.home_type = home_type
 
     def advance(self) -> float:
         return math.inf

@@ -1,4 +1,4 @@
-"""This module checks where the config allows each axis to be."""
+"""Where the config allows each axis to be."""
 
 from labctl.bench.config import Config
 from labctl.bench.hardware import axis_label
@@ -38,6 +38,15 @@ def trespass(config: Config, name: str, position: float, slack: float = 0.0) -> 
     if not axis.limits[0] - slack <= position <= axis.limits[1] + slack:
         return f"outside its limits of {axis.show(axis.limits[0])} to {axis.show(axis.limits[1])}"
     return None
+
+
+def allowed_span(config: Config, name: str) -> tuple[float, float]:
+    """Return the lowest and the highest position that the limits and the clearance leave."""
+    low, high = config.axes.named()[name].limits
+    if name != "arm":
+        return low, high
+    farthest = 180 - (config.horn_clearance or 0)
+    return max(low, -farthest), min(high, farthest)
 
 
 def _is_too_close(config: Config, name: str, position: float, slack: float = 0.0) -> bool:

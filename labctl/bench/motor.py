@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from instruments.errors import InstrumentError
-from instruments.positioner import Abilities, Positioner, Reference, abilities_of
+from instruments.link import Connection
+from instruments.positioner import Abilities, Controller, Positioner, Reference, abilities_of
+from instruments.positioner.supervision import Runaway, Span
+from instruments.positioner.watched import Watched
 from labctl.bench.hardware import SIMULATED, Axis, axis_label
 
 _WANDER = 5  # tolerances by which a resting axis may drift, or a braking one overshoot
@@ -18,8 +22,10 @@ class Motor:
     agree with where the axis was sent. Each method that takes the driver may be begun again.
     """
 
-    def __init__(self, name: str, axis: Axis) -> None:
+    def __init__(self, name: str, axis: Axis, allowed: Span, connection: Connection) -> None:
+        """`allowed` are the ends of where the config lets it be."""
         self.name, self.axis, self.label = name, axis, axis_label(name)
+        self._allowed, self._connection = allowed, connection
         self.position: float | None = None  # as last read
         # What the controller said when it was last prepared:
         self.stage = ""
@@ -27,6 +33,8 @@ class Motor:
         self.is_real = True
         self.step = self.home_position = 0.0
         self.travel = -math.inf, math.inf
+        self.settings: dict[str, Any] = {}
+        self._mover: Controller[Any] | Watched | None = None
         self._expected: tuple[float, float] | None = None  # the ends of where it can be
         self._approached: float | None = None  # the target that it last reached from below
 
@@ -37,6 +45,27 @@ class Motor:
     @property
     def tolerance(self) -> float:
         return max(self.axis.tolerance, self.step / 2 + 1e-9)
+
+    @property
+    def homes(self) -> bool:
+        """Whether homing gives it its reference. Otherwise a person confirms its reading."""
+        return self.axis.home and not self.homing_doubt
+
+    @property
+    def homing_doubt(self) -> str | None:
+        return self.abilities.homing_doubt(self.axis.axis)
+
+    def cautions(self) -> list[str]:
+        """Return a sentence for each doubtful thing about the prepared axis."""
+        found = list(self.abilities.cautions())
+        if isinstance(self._mover, Watched):
+            found += self._mover.cautions()
+        if self.axis.home and (doubt := self.homing_doubt):
+            found.append(
+                f"Homing does not show where the {self.label} is, because {doubt}. You are asked "
+                "to confirm its reading instead."
+            )
+        return found
 
     def grant_reference(self) -> None:
         """Take the last reading as true."""
@@ -54,15 +83,29 @@ class Motor:
         if self.has_reference:
             self._require_no_restart()  # first, as enabling a motor hides that it was off
         self.stage = driver.prepare(axis.axis)
-        if axis.home and not driver.can_home:
+        if self.homes and not driver.can_home:
             raise InstrumentError(
                 f"the {self.label}'s controller has no homing command; remove axes.{self.name}.home"
             )
+        if self.homes:
+            self.abilities.require_homing_settings(axis.axis)
         self.is_real = SIMULATED not in f"{driver.identity} {self.stage}".lower()
         self.step = self.abilities.resolution(axis.axis) or driver.resolution_degrees
         self.home_position = axis.angle(self.abilities.home_position(axis.axis))
-        low, high = sorted(map(axis.angle, driver.limits(axis.axis)))
+        limits = driver.limits(axis.axis)
+        low, high = sorted(map(axis.angle, limits))
         self.travel = low, high
+        self.settings = {
+            "step": self.step,
+            "limits": [each if math.isfinite(each) else None for each in limits],
+            **self.abilities.stored_settings(axis.axis),
+        }
+        if self.homes:
+            self.settings["home_position"] = self.abilities.home_position(axis.axis)
+        if isinstance(driver, Controller):
+            self._mover = driver
+        else:
+            self._mover = Watched(driver, self._connection, is_linear=axis.is_linear)
 
     def read(self, driver: Positioner) -> float:
         """Return the position of the resting axis, and raise if that shows a lost reference."""
@@ -91,6 +134,15 @@ class Motor:
                 f"which leaves no room for {purpose}; check axes.{self.name}.zero and the "
                 "controller's limits"
             )
+        if backlash := self.abilities.backlash_correction(axis.axis):
+            lowest, highest = self._confines
+            stops = (axis.reading(x) - backlash for x in (target - axis.approach, target))
+            if not all(lowest <= each <= highest for each in stops):
+                raise InstrumentError(
+                    f"the {self.label}'s controller overshoots by {axis.show(abs(backlash))} to "
+                    f"correct its backlash, which passes axes.{self.name}.limits or the horns' "
+                    f"clearance for {purpose}; leave room for it, or set it to 0 in the controller"
+                )
         # Half a step is a small error in an angle, but may be a large one in a line's length.
         missed_by = abs(math.remainder(axis.reading(target), self.step)) if self.step else 0.0
         if axis.is_linear and missed_by > axis.tolerance:
@@ -98,6 +150,12 @@ class Motor:
                 f"the {self.label} moves in steps of {axis.show(self.step)}, so it cannot reach "
                 f"{axis.show(target)} for {purpose}; choose a whole number of steps"
             )
+
+    def home(self, driver: Positioner) -> None:
+        try:
+            self._confined_mover().home(self.axis.axis)
+        except Runaway as fault:
+            raise InstrumentError(f"homing the {self.label}: {fault}") from None
 
     def move(self, driver: Positioner, target: float, on_the_way: Callable[[], None]) -> bool:
         """Arrive from below, which takes up the backlash, and say whether the axis had to move."""
@@ -114,11 +172,32 @@ class Motor:
         if not (is_taken_up and last == target):
             for stop in [target] if is_taken_up else [target - axis.approach, target]:
                 self._expected = min(here, stop), max(here, stop)
-                here = axis.angle(driver.move(axis.axis, axis.reading(stop), self.tolerance))
+                here = self._go(stop)
                 self._require_no_restart()  # a restarted controller seems to arrive at its 0
                 self.position, self._expected = here, (here, here)
         self._approached = target
         return here != start
+
+    @property
+    def _confines(self) -> Span:
+        """The controller's readings that no move may pass."""
+        low, high = sorted(map(self.axis.reading, self._allowed))
+        return low - _WANDER * self.tolerance, high + _WANDER * self.tolerance
+
+    def _confined_mover(self) -> Controller[Any] | Watched:
+        assert self._mover is not None  # each connection is prepared before it is used
+        self._mover.confines = self._confines  # each time, as a controller may have several axes
+        return self._mover
+
+    def _go(self, stop: float) -> float:
+        axis = self.axis
+        try:
+            reading = self._confined_mover().move(axis.axis, axis.reading(stop), self.tolerance)
+        except Runaway as fault:
+            raise InstrumentError(
+                f"{fault}. The {self.label} has lost its reference; a run goes on with --resume"
+            ) from None
+        return axis.angle(reading)
 
     def _require_no_restart(self) -> Reference:
         if (sign := self.abilities.reference(self.axis.axis)) is Reference.LOST:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from instruments.errors import InstrumentError
 from instruments.positioner import Positioner, Reference
@@ -12,7 +12,7 @@ from labctl.bench.config import Config
 from labctl.bench.control import Control
 from labctl.bench.events import Homing, Moved, Notice, Operator, Request
 from labctl.bench.hardware import SIMULATED, Axis
-from labctl.bench.limits import require_reachable, trespass
+from labctl.bench.limits import allowed_span, require_reachable, trespass
 from labctl.bench.motor import Motor
 from labctl.bench.reconnect import Supervised
 from labctl.errors import InputError
@@ -39,7 +39,7 @@ class Stage:
     ) -> None:
         self._config, self._axes = config, config.axes.named()
         self._controllers, self._operator, self._control = controllers, operator, control
-        self._motors = {n: Motor(n, axis) for n, axis in self._axes.items() if not axis.is_manual}
+        self._motors = {n: _motor(config, n) for n, x in self._axes.items() if not x.is_manual}
         self._by_hand: dict[str, float] = {}
         self._cautioned: set[str] = set()
         for name, controller in controllers.items():
@@ -55,6 +55,11 @@ class Stage:
     def stages(self) -> dict[str, str]:
         """Each controller's name for the stage on an axis."""
         return {name: motor.stage for name, motor in self._motors.items()}
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """The stored settings of each motor's controller, on which its positions rely."""
+        return {name: dict(motor.settings) for name, motor in self._motors.items()}
 
     @property
     def referenced(self) -> frozenset[str]:
@@ -79,7 +84,7 @@ class Stage:
             moves.append(("the return to the controller's zero", parking))
         for purpose, targets in moves:
             self._require_allowed(targets, purpose)
-        homing = [motor for motor in self._motors.values() if motor.axis.home]
+        homing = [motor for motor in self._motors.values() if motor.homes]
         for motor in self._moved_by_homing(homing):
             self._require_room_at_home(motor)
         for motor in self._unhomed(self._motors.values(), homing):
@@ -90,8 +95,8 @@ class Stage:
         motors = [self._motors[name] for name in (self._motors if names is None else names)]
         while lacking := [motor for motor in motors if not motor.has_reference]:
             self.read()
-            kept = [x for x in lacking if x.axis.home and self._is_still_homed(x)]
-            homing = [x for x in lacking if x.axis.home and x not in kept]
+            kept = [x for x in lacking if x.homes and self._is_still_homed(x)]
+            homing = [x for x in lacking if x.homes and x not in kept]
             to_confirm = self._unhomed(lacking, homing + kept)
             for motor in self._moved_by_homing(homing):
                 self._require_room_at_home(motor)
@@ -109,8 +114,11 @@ class Stage:
             self.home(*(motor.name for motor in homing))
 
     def home(self, *names: str) -> None:
-        """Seek the home switches. The caller has warned the operator."""
-        left = [self._motors[name] for name in names]
+        """Seek the home switches. The caller has warned the operator.
+
+        Where homing proves nothing, the operator confirms the reading instead.
+        """
+        asked = left = [self._motors[name] for name in names]
         while left:
             motor = left[0]
             self._do(motor.axis.controller, lambda _: None)  # to learn how it homes
@@ -119,14 +127,17 @@ class Stage:
                 self._require_room_at_home(each)
             for each in moved:
                 each.drop_reference()
-            self._operator.tell(Homing(motor.name))
-            self._do(motor.axis.controller, partial(_home, motor.axis))
+            if not motor.homing_doubt:
+                self._operator.tell(Homing(motor.name))
+                self._do(motor.axis.controller, motor.home)
+                self._caution(motor)
             self.read()
             for each in moved:
-                if each.axis.home or each in left:
+                if (each.axis.home or each in left) and not each.homing_doubt:
                     self._require_plausible(each)
                     each.grant_reference()
             left = [each for each in left if each not in moved]
+        self.make_ready(motor.name for motor in asked if motor.homing_doubt)
 
     def move_to(self, targets: Mapping[str, float]) -> dict[str, float]:
         """Move the motors, have the operator turn the other axes, and return all positions."""
@@ -180,9 +191,12 @@ class Stage:
     def _prepare(self, controller: str, driver: Positioner) -> None:
         for motor in self._on(controller):
             motor.prepare(driver)
-            for text in sorted(set(motor.abilities.cautions()) - self._cautioned):
-                self._cautioned.add(text)
-                self._operator.tell(Notice(text, logged_as="warnings"))
+            self._caution(motor)
+
+    def _caution(self, motor: Motor) -> None:
+        for text in sorted(set(motor.cautions()) - self._cautioned):
+            self._cautioned.add(text)
+            self._operator.tell(Notice(text, logged_as="warnings"))
 
     def _report(self) -> None:
         self._operator.tell(Moved(self.angles))
@@ -240,6 +254,7 @@ class Stage:
     def _require_plausible(self, motor: Motor) -> None:
         """Refuse a reading that the controller disowns, or that the config rules out."""
         name, can_home = motor.name, self._do(motor.axis.controller, lambda x: x.can_home)
+        can_home = can_home and not motor.homing_doubt
         if self._sign(motor) is Reference.LOST:
             cure = f"home it, with axes.{name}.home: true"
             raise InstrumentError(
@@ -290,8 +305,10 @@ def _listed(motors: Sequence[Motor]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _home(axis: Axis, driver: Positioner) -> None:
-    driver.home(axis.axis)
+def _motor(config: Config, name: str) -> Motor:
+    axis = config.axes.named()[name]
+    controller = config.controllers[axis.controller]
+    return Motor(name, axis, allowed_span(config, name), controller.connection(controller.resource))
 
 
 def _stop(driver: Positioner) -> None:
