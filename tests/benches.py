@@ -7,13 +7,15 @@ import numpy as np
 import yaml
 
 import labctl
-from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS
+from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
 from labctl.bench.config import Config
 from labctl.bench.runner import acquire
+from labctl.bench.session import Bench
 from labctl.bench.virtual import VirtualBench
 from tests.support import OMEGA, ROOT, demo_truth, demo_with, errors_in_sd, save_yaml
 
 EPS = 3.2 - 0.05j
+WITHOUT_HOMING = ("ets-emcenter", "ets-2090", "innco", "maturo")
 
 
 @dataclass
@@ -32,6 +34,18 @@ class Watcher:
 
     def of(self, kind):
         return [event for event in self.events if isinstance(event, kind)]
+
+
+class Person(Watcher):
+    """Keeps the questions that reach a person apart from what the simulated operator does."""
+
+    def __init__(self, answer=lambda: None):
+        super().__init__()
+        self.questions, self.answer = [], answer
+
+    def ask(self, request):
+        self.questions.append(request.instruction)
+        self.answer()
 
 
 def example(name):
@@ -60,7 +74,7 @@ def small_bench(analyser="keysight-pna", positioner="newport-esp301"):
     controller["options"] = dict(DRIVER_OPTIONS.get(positioner, {}))
     names = ["one", "two" if positioner == "ets-2090" else "one"]
     numbers = [1, 1] if positioner == "ets-2090" else AXIS_NAMES[positioner][:2]
-    home = positioner in ("newport-esp301", "zaber", "grbl", "newport-smc100", "thorlabs-apt")
+    home = positioner not in WITHOUT_HOMING
     axes = (
         {"controller": name, "axis": number, "limits": [-10, 140], "home": home, "speed": 20}
         for name, number in zip(names, numbers, strict=True)
@@ -77,6 +91,30 @@ def small_bench(analyser="keysight-pna", positioner="newport-esp301"):
         "horn_clearance": 30,
         "simulation": {"layers": [{"thickness": "9 mm", "eps": str(EPS)}]},
     }
+
+
+@contextmanager
+def rigged(folder, driver, axes, person=None, options=None, time_scale=0, prepare=None, **variant):
+    """A connected bench. `axes` gives each name a simulated stage and its keys in the config."""
+    numbers = dict(zip(axes, AXIS_NAMES[driver], strict=False))
+    stages = {numbers[name]: stage for name, (stage, _) in axes.items()}
+    with POSITIONERS[driver](stages, time_scale=time_scale, **variant) as server:
+        content = small_bench()
+        options = {**DRIVER_OPTIONS[driver], **(options or {})}
+        options = {name: value for name, value in options.items() if value is not None}
+        content["controllers"] = {
+            "one": {"driver": driver, "resource": server.resource, "options": options}
+        }
+        content["axes"] = {
+            name: {"controller": "one", "axis": numbers[name], "limits": [-10, 145], **keys}
+            for name, (_, keys) in axes.items()
+        }
+        if prepare:
+            prepare(server)
+        config = Config.load(save_yaml(folder / "bench.yaml", content))
+        with Bench(config, person or Person()) as bench:
+            bench.server = server
+            yield bench
 
 
 @contextmanager

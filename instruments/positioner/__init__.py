@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from instruments.errors import InstrumentError
 from instruments.link import Connection
 from instruments.plugins import Registry
+from instruments.positioner.commands import Commands
 from instruments.positioner.controller import Controller
 from instruments.positioner.ets_lindgren import Ets2090, EtsEmcenter
 from instruments.positioner.grbl import Grbl
@@ -39,6 +40,7 @@ DRIVERS: Mapping[str, Callable[[Connection], Positioner]] = Registry(
         "ets-2090": Ets2090,
         "innco": Innco,
         "maturo": Maturo,
+        "commands": Commands,
     },
 )
 

@@ -12,6 +12,7 @@ from instruments.positioner.protocol import Settings
 from instruments.positioner.supervision import HOMING_S, SLOWEST_SPEED, TURN
 
 K10CR = ("K10CR1", "K10CR2")
+PLACING_HOME = ("home_direction", "home_switch", "home_offset")
 # The format of each group of settings, and the names of the fields that follow its channel.
 LAYOUTS = {
     Message.SPEED: ("<H3i", ("least_speed", "acceleration", "speed")),
@@ -87,7 +88,7 @@ class StageSettings:
     @property
     def homes_elsewhere(self) -> bool:
         """Whether a homing by the settings that it holds ends at another place than ours."""
-        return any(self._differs(name) for name in ("home_direction", "home_offset"))
+        return any(self._differs(name) for name in PLACING_HOME)
 
     def plan(self, options: WantedSettings, replies: Mapping[Message, bytes]) -> None:
         """Take note of what the controller holds, and of what the options want of it."""

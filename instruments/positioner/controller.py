@@ -335,7 +335,7 @@ class Controller(Abilities, ABC, Generic[Axis]):
         self, axis: Axis, doing: str, watch: Watch, goal: float, target: float, tolerance: float
     ) -> float:
         shown_at = busy_at = time.monotonic()
-        seen_busy, unit = False, self._unit(axis)
+        seen_busy = False
         while True:
             now = time.monotonic()
             busy, here = self._poll(axis, doing), self._position(axis)
@@ -349,18 +349,8 @@ class Controller(Abilities, ABC, Generic[Axis]):
                     busy = self._poll(axis, doing)  # one stale reply must not end the wait
                     if not busy:
                         return here
-                elif waited and self._reference(axis) is Reference.LOST:
-                    raise self._link.fault(
-                        f"the controller restarted or the motor went off while {doing}, so the "
-                        "axis is not homed",
-                        "check its power supply, then home the stage or set its zero again",
-                    )
                 elif waited:
-                    raise self._link.fault(
-                        f"axis {axis} came to rest at {here:.10g}{unit}, "
-                        f"not within {tolerance:g}{unit} of {target:.10g}{unit}",
-                        "check that the stage has not stalled, and that it resolves the tolerance",
-                    )
+                    raise self._fell_short(axis, doing, here, target, tolerance)
             if busy:
                 seen_busy, busy_at = True, time.monotonic()
                 watch.require_in_time(now)
@@ -369,6 +359,25 @@ class Controller(Abilities, ABC, Generic[Axis]):
                     shown_at = now
                     self.on_position(here)
             time.sleep(_POLL_S)
+
+    def _fell_short(
+        self, axis: Axis, doing: str, here: float, target: float, tolerance: float
+    ) -> InstrumentError:
+        if (sign := self._reference(axis)) is Reference.LOST:
+            return self._link.fault(
+                f"the controller restarted or the motor went off while {doing}, so the axis is "
+                "not homed",
+                "check its power supply, then home the stage or set its zero again",
+            )
+        unit = self._unit(axis)
+        advice = "check that the stage has not stalled, and that it resolves the tolerance"
+        if sign is Reference.UNKNOWN and not here:
+            advice += ". A controller that has restarted also counts 0, and is then not homed"
+        return self._link.fault(
+            f"axis {axis} came to rest at {here:.10g}{unit}, "
+            f"not within {tolerance:g}{unit} of {target:.10g}{unit}",
+            advice,
+        )
 
     def _await_rest(self, axis: Axis) -> None:
         deadline = time.monotonic() + BRAKING_S

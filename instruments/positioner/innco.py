@@ -1,4 +1,4 @@
-"""This module drives the innco CO3000."""
+"""The driver of the innco CO3000."""
 
 from collections.abc import Sequence
 from contextlib import suppress

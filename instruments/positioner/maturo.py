@@ -1,4 +1,4 @@
-"""This module drives the maturo NCD."""
+"""The driver of the maturo NCD."""
 
 import math
 import re

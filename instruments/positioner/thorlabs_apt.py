@@ -22,7 +22,13 @@ from instruments.positioner.apt_messages import (
     text,
     with_data,
 )
-from instruments.positioner.apt_settings import K10CR, LAYOUTS, StageSettings, WantedSettings
+from instruments.positioner.apt_settings import (
+    K10CR,
+    LAYOUTS,
+    PLACING_HOME,
+    StageSettings,
+    WantedSettings,
+)
 from instruments.positioner.controller import Controller
 from instruments.positioner.protocol import AxisName, Reference, Settings
 from instruments.wire import CHECK_WIRE
@@ -128,6 +134,15 @@ class ThorlabsApt(Controller[int]):
         stage.require_speed()
         return stage.described()
 
+    def _read_settings_again(self, axis: int) -> None:
+        """Make up for a restart since the axis was prepared, unless that has moved its zero."""
+        before, now = self._stored_settings[axis], self._read_stored_settings(axis)
+        if any(before.get(name) != now.get(name) for name in PLACING_HOME):
+            raise self._link.fault(
+                f"axis {axis} now homes to another place than when it was connected",
+                "set the option home_offset, as the controller forgets it when it is switched off",
+            )
+
     def _ask_settings(self, axis: int) -> dict[Message, bytes]:
         """Return the data of each setting that the controller gives."""
         address = self._address(axis)
@@ -182,6 +197,8 @@ class ThorlabsApt(Controller[int]):
         self._link.send(move, guard=self._refuse_if_stopped)
 
     def _start_home(self, axis: int, doing: str) -> None:
+        self._read_settings_again(axis)
+        self._stages[axis].require_homing_speed()
         # Only now, so that the next program can tell from them how the stage was last homed.
         self._store(axis, Message.HOMING)
         self._move_counts, self._homing_begins_by = None, time.monotonic() + _STARTING_S
@@ -191,6 +208,9 @@ class ThorlabsApt(Controller[int]):
     def _check_homed(self, axis: int) -> None:
         if not self._status(axis)[1] & Bits.HOMED:
             raise self._link.fault(f"axis {axis} came to rest without finding home", CHECK_PATH)
+        self._read_settings_again(axis)
+        if self._stages[axis].homes_elsewhere:
+            raise self._link.fault(f"axis {axis} lost its settings as it homed", "home it again")
 
     def _send_stop(self, axes: Sequence[int]) -> None:
         self._link.send_stop(*map(self._stop_message, axes))

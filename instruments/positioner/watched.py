@@ -1,11 +1,13 @@
 """Supervision of a plug-in whose `move` and `home` do their own waiting."""
 
 import io
+import math
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from pyvisa.resources import Resource
 
@@ -18,6 +20,7 @@ from instruments.positioner.supervision import (
     HomingWatch,
     Motion,
     MoveWatch,
+    Span,
     Watch,
     longest_move_s,
 )
@@ -55,7 +58,7 @@ class Watched:
         allowed_s = longest_move_s(abs(target - start)) + self._connection.timeout_s
         doing = f"moving axis {axis} to {target:g}{' mm' if self._is_linear else '°'}"
         watch = MoveWatch(self._motion(doing, allowed_s), start, target, tolerance)
-        with self._watching(axis, watch) as judge:
+        with self._watching(axis, watch, (target - tolerance, target + tolerance)) as judge:
             return judge(self._driver.move(axis, target, tolerance))
 
     def home(self, axis: AxisName) -> None:
@@ -69,8 +72,13 @@ class Watched:
         )
 
     @contextmanager
-    def _watching(self, axis: AxisName, watch: Watch) -> Iterator[Callable[[float], float]]:
-        """Watch for as long as the block lasts, and yield the judge of a reading."""
+    def _watching(
+        self, axis: AxisName, watch: Watch, arrival: Span = (math.inf, math.inf)
+    ) -> Iterator[Callable[[float], float]]:
+        """Watch for as long as the block lasts, and yield the judge of a reading.
+
+        Within `arrival`, a driver may wait for as long as it likes for the stage to settle.
+        """
         read, ended, judging = self._driver.position, threading.Event(), threading.Lock()
         faults: list[InstrumentError] = []
 
@@ -78,16 +86,16 @@ class Watched:
             with judging:
                 try:
                     watch.require_on_course(position)
-                    if read_after is not None:
+                    if read_after is not None and not arrival[0] <= position <= arrival[1]:
                         self._require_advancing(watch, position, read_after)
                 except InstrumentError as fault:
                     faults.append(fault)
                     raise
             return position
 
-        def position(axis: AxisName, *, moving: AxisName = axis) -> float:
-            now = time.monotonic()
-            return judge(read(axis), now) if axis == moving else read(axis)
+        def position(*arguments: Any, **keywords: Any) -> float:
+            now, reading = time.monotonic(), read(*arguments, **keywords)
+            return judge(reading, now) if (*arguments, *keywords.values()) == (axis,) else reading
 
         def follow() -> None:
             while not faults and not ended.wait(_POLL_S):

@@ -9,6 +9,7 @@ from instruments.sim.ets import SimulatedEmCenter, SimulatedEts2090
 from instruments.sim.grbl import SimulatedGrbl
 from instruments.sim.motion_controller import SimulatedController
 from instruments.sim.register_controllers import SimulatedInnco, SimulatedMaturo
+from instruments.sim.simple_controller import SimulatedSimpleController
 from instruments.sim.smc100 import SimulatedSmc100
 from instruments.sim.zaber import SimulatedZaber
 from instruments.sim.zaber_device import MICROSTEP
@@ -24,6 +25,7 @@ POSITIONERS: Mapping[str, Callable[..., SimulatedController]] = {
     "ets-2090": SimulatedEts2090,
     "innco": SimulatedInnco,
     "maturo": SimulatedMaturo,
+    "commands": SimulatedSimpleController,
 }
 # Some names that each controller's axes can have.
 AXIS_NAMES: Mapping[str, tuple[int | str, ...]] = {
@@ -42,4 +44,11 @@ DRIVER_OPTIONS: Mapping[str, Mapping[str, str]] = {
     "zaber": {"steps_per_mm": repr(1 / MICROSTEP)},
     "grbl": {"report_interval": "0"},
     "maturo": {"command_gap": "0"},
+    "commands": {
+        **{"identify": "*IDN?", "identify.expect": "OUR TABLE", "enable": "SVO {axis} 1"},
+        **{"move": "MOV {axis} {target:.3f}", "home": "FRF {axis}", "stop": "STP"},
+        **{"position": "POS? {axis}", "position.reply": "=(.+)"},
+        **{"busy": "ONT? {axis}", "busy.when": "=0", "error": "ERR?", "error.expect": "0"},
+        **{"counts_per_degree": "1", "counts_per_mm": "1"},
+    },
 }

@@ -12,6 +12,7 @@ from typing import Any
 from instruments.vna import Sweep
 from labctl.bench.config import CONFIG_FILE, ConfigFile
 from labctl.bench.earlier_results import copy_results, naming_copies
+from labctl.bench.hardware import axis_label
 from labctl.bench.planned_dataset import plan_dataset, without_switch_terms
 from labctl.bench.steps import Setup, Step
 from labctl.bench.yaml_text import yaml_text
@@ -48,6 +49,20 @@ def read_manifest(folder: Path) -> Manifest:
     except (ValueError, KeyError, TypeError, RecursionError):
         pass
     raise InputError(f"{path}: is not the record of a run; start a new run in another folder")
+
+
+def require_same_homing(folder: Path, bench: Manifest) -> None:
+    """Refuse to add to a run's sweeps if homing now puts an axis's 0 at another place."""
+    earlier = read_manifest(folder).get("stage_settings", {})
+    for axis, settings in bench.get("stage_settings", {}).items():
+        for name, now in settings.items():
+            before = earlier.get(axis, {}).get(name, now)
+            if name.startswith("home_") and name != "home_speed" and before != now:
+                raise InputError(
+                    f"{folder}: was measured with the {name} of the {axis_label(axis)} as "
+                    f"{before}, and now it is {now}, which moves its zero; set it as it was, or "
+                    "start anew"
+                )
 
 
 class Record:

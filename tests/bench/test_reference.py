@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -14,33 +14,19 @@ from instruments.link import Link
 from instruments.positioner import controller, grbl
 from instruments.sim import SimulatedAxis
 from instruments.sim.faults import SimulatedFault
-from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
+from instruments.sim.positioners import POSITIONERS
 from labctl.bench import motor
-from labctl.bench.config import Config
 from labctl.bench.events import Homing, Moved, Notice, Request, SweepSaved
 from labctl.bench.locks import instrument_lock
 from labctl.bench.runner import acquire
-from labctl.bench.session import Bench
 from labctl.bench.zeroing import find_zero
 from labctl.errors import InputError
-from tests.benches import EPS, Watcher, served, small_bench
+from tests.benches import EPS, Person, Watcher, rigged, served, small_bench
 from tests.instruments.clock import wait_until
-from tests.support import errors_in_sd, save_yaml
+from tests.support import errors_in_sd
 
 HOMING = ("newport-esp301", "newport-smc100", "thorlabs-apt", "zaber", "grbl")
 LOST = "lost its reference|not homed|not enabled"
-
-
-class Person(Watcher):
-    """Keeps the questions that reach a person apart from what the simulated operator does."""
-
-    def __init__(self, answer=lambda: None):
-        super().__init__()
-        self.questions, self.answer = [], answer
-
-    def ask(self, request):
-        self.questions.append(request.instruction)
-        self.answer()
 
 
 def decline():
@@ -62,29 +48,7 @@ def real(monkeypatch):
 
 @pytest.fixture
 def rig(tmp_path):
-    @contextmanager
-    def rig(driver, axes, person=None, options=None, time_scale=0, prepare=None, **variant):
-        """`axes` gives each name a simulated stage and its keys in the config."""
-        numbers = dict(zip(axes, AXIS_NAMES[driver], strict=False))
-        stages = {numbers[name]: stage for name, (stage, _) in axes.items()}
-        with POSITIONERS[driver](stages, time_scale=time_scale, **variant) as server:
-            content = small_bench()
-            options = {**DRIVER_OPTIONS[driver], **(options or {})}
-            content["controllers"] = {
-                "one": {"driver": driver, "resource": server.resource, "options": options}
-            }
-            content["axes"] = {
-                name: {"controller": "one", "axis": numbers[name], "limits": [-10, 145], **keys}
-                for name, (_, keys) in axes.items()
-            }
-            if prepare:
-                prepare(server)
-            config = Config.load(save_yaml(tmp_path / "bench.yaml", content))
-            with Bench(config, person or Person()) as bench:
-                bench.server = server
-                yield bench
-
-    return rig
+    return partial(rigged, tmp_path)
 
 
 @pytest.mark.parametrize("driver", POSITIONERS)

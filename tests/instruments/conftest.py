@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from instruments import link, wire
-from instruments.positioner import controller
+from instruments.positioner import commands, controller
 from instruments.vna import driver, waiting
 from tests.instruments.analyser_bench import Bench
 from tests.instruments.clock import Clock
@@ -20,7 +20,7 @@ def loopback_pauses(monkeypatch):
 @pytest.fixture
 def clock(monkeypatch):
     clock = Clock()
-    for module in link, controller, driver, waiting:
+    for module in link, commands, controller, driver, waiting:
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(wire._PySocketWire, "read", clock.skipping(wire._PySocketWire.read))
     return clock

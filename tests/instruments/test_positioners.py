@@ -40,9 +40,10 @@ RIGS = {
     "ets-2090": Rig(1, None, None, 2, homes=False),
     "innco": Rig(1, 5, 9, 32, homes=False),
     "maturo": Rig(1, 3, 9, 32, homes=False, options={"command_gap": "0"}),
+    "commands": Rig(1, 2, None, "1 2", options=DRIVER_OPTIONS["commands"]),
 }
 HOMING = [name for name, rig in RIGS.items() if rig.homes]
-UNLIMITED = ("grbl", "thorlabs-apt")  # which know no limits of their own
+UNLIMITED = ("grbl", "thorlabs-apt", "commands")  # which know no limits of their own
 TOLERANCE = 0.06
 ENDLESS = 1000.0  # a time scale at which a move outlasts any test unless it is stopped
 
@@ -225,6 +226,17 @@ def test_a_fault_of_the_stage_is_plain_and_names_its_cause(bench, fault):
     bench.assert_comes_to_rest()
 
 
+@pytest.mark.parametrize("fault", [SimulatedFault.RUNAWAY, SimulatedFault.OVERRUN])
+def test_a_runaway_is_stopped_long_before_the_end_of_travel(bench, fault):
+    positioner = bench.prepared()
+    bench.simulator.faults.add(fault)
+    with plain_fault("ran away.*switch its motor off"):
+        positioner.move(bench.axis, 20.0, TOLERANCE)
+    bench.assert_comes_to_rest()
+    lowest, highest = bench.stage.extent
+    assert 2 < max(12 - lowest, highest - 20) < 40  # which allows a busy machine two seconds
+
+
 @only(HOMING)
 @pytest.mark.parametrize("fault", [SimulatedFault.UNHOMED_AXIS, SimulatedFault.LIMIT_SWITCH])
 def test_homing_cures_a_lost_zero(bench, fault):
@@ -323,6 +335,18 @@ class TestInMidMove:
         assert not bench.stage.moving
         assert positioner.position(bench.axis) == pytest.approx(bench.stage.position, abs=TOLERANCE)
 
+    @only(name for name in HOMING if name != "grbl")  # it gives no position while it homes
+    def test_homing_that_gets_nowhere_is_a_stall(self, bench, clock, monkeypatch):
+        positioner = bench.prepared()
+        move_to = bench.stage.move_to
+        monkeypatch.setattr(
+            bench.stage, "move_to", lambda x, **_: move_to(x, speed=1e-9, time_scale=1)
+        )
+        clock.skip_per_sleep_s = PATIENCE_S / 4
+        with plain_fault("stalled at .* while homing"):
+            positioner.home(bench.axis)
+        bench.assert_comes_to_rest()
+
     @only(HOMING)
     def test_a_stop_ends_homing(self, bench):
         positioner = bench.prepared()
@@ -359,6 +383,9 @@ def test_an_unknown_option_is_refused(driver):
         ("grbl", "starts_at_zero"),
         ("maturo", "command_gap"),
         ("thorlabs-apt", "counts_per_mm"),
+        ("thorlabs-apt", "home_speed"),
+        ("thorlabs-apt", "home_offset_2"),
+        ("thorlabs-apt", "home_forward"),
         ("zaber", "steps_per_degree"),
     ],
 )

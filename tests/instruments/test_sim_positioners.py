@@ -37,6 +37,7 @@ DIALECTS = {
     "ets-2090": Dialect(1, 2, "SK 30\n", "CP?\n", "ST\n"),
     "innco": Dialect(1, 16, "LD 1 DV\nLD 30 DG NP GO\n", "CP\n", "ST\n"),
     "maturo": Dialect(1, "DT1", "LD 1 DV\nLD 30 DG NP GO\n", "CP\n", "ST\n"),
+    "commands": Dialect(1, 10, "MOV 1 30\n", "POS? 1\n", "STP\n"),
 }
 
 pytestmark = pytest.mark.parametrize("name", POSITIONERS)
