@@ -65,7 +65,9 @@ def schedule(config: Config, steps: Sequence[Step]) -> Schedule:
             if not (axis := axes[name]).is_manual:
                 overshoot = 2 * axis.approach * (target < angles[name])
                 seconds += (abs(target - angles[name]) + overshoot) / axis.speed + axis.settle
-        if by_hand := {name: target for name, target in turns.items() if axes[name].is_manual}:
+        if by_hand := {
+            name: target for name, target in turns.items() if axes[name].is_turned_by_hand
+        }:
             lines.append((True, turning_instruction(config, by_hand)))
         if task := instruction(config, arrangement, step.arrangement):
             lines.append((True, task))

@@ -1,16 +1,19 @@
 """The part of a config that says what the bench has: its controllers and axes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from instruments import positioner
+from instruments.link import Connection
+from labctl.bench import controller_commands
 from labctl.bench.connection_keys import SIMULATED as SIMULATED
 from labctl.bench.connection_keys import Instrument as Instrument
 from labctl.bench.connection_keys import one_of as one_of
 from labctl.data.schemas import plausible
-from labctl.data.schemas.documents import Misplaced, Section, suggestion
+from labctl.data.schemas.documents import Misplaced, Section, plain_key, suggestion
 from labctl.data.units import LENGTH, TIME, Angle
 
 OPERATOR = "operator"  # stands for the controller of an axis that is turned by hand
@@ -21,6 +24,20 @@ class Controller(Instrument):
     """A motion controller and its driver."""
 
     driver: Annotated[str, one_of(positioner.DRIVERS)]
+    commands: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _commands_are_sound(self) -> Self:
+        controller_commands.require_sound(self.driver, self.commands, self.options)
+        return self
+
+    def connection(self, resource: str, simulator: Mapping[str, str] | None = None) -> Connection:
+        connection = super().connection(resource, simulator)
+        if self.driver != controller_commands.DRIVER:
+            return connection
+        table = controller_commands.flat_table(self.commands, self.options)
+        is_understood = not simulator or controller_commands.suits_the_simulator(table)
+        return replace(connection, options=table if is_understood else simulator or {})
 
 
 def _axis_name(given: Any) -> Any:
@@ -33,6 +50,7 @@ class Axis(Section):
     is_linear: ClassVar[bool] = False
     unit: ClassVar[str] = "°"
 
+    fixed: Angle | None = None  # short for an axis set by hand whose limits are both this angle
     controller: Annotated[str, AfterValidator(str.lower)]
     axis: Annotated[int | str, BeforeValidator(_axis_name)] = 1
     limits: tuple[Angle, Angle]
@@ -44,11 +62,23 @@ class Axis(Section):
     settle: Annotated[float, BeforeValidator(TIME.parse), Field(ge=0, le=600)] = 0.0
     speed: float = Field(default=10.0, gt=0)  # units a second, only to estimate a run's time
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fixed_needs_no_other_key(cls, given: Any) -> Any:
+        keys = {plain_key(key): x for key, x in given.items()} if isinstance(given, dict) else {}
+        if (angle := keys.get("fixed")) is None:
+            return given
+        if others := sorted(key for key in keys if key != "fixed" and keys[key] != OPERATOR):
+            raise Misplaced("a fixed axis takes no other key; remove this, or fixed", others[0])
+        return {"fixed": angle, "controller": OPERATOR, "limits": [angle, angle]}
+
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if self.sense not in (1, -1):
             raise Misplaced("must be 1 or -1", "sense")
-        if not self.limits[0] < self.limits[1]:
+        if self.is_fixed and not self.is_manual:
+            raise Misplaced("a motor needs room; if it never moves, write {fixed: ANGLE}", "limits")
+        if self.limits[0] > self.limits[1]:
             raise Misplaced("give the lower limit first", "limits")
         if self.home and self.is_manual:
             raise Misplaced("an axis that the operator turns has no home switch; remove it", "home")
@@ -57,6 +87,15 @@ class Axis(Section):
     @property
     def is_manual(self) -> bool:
         return self.controller == OPERATOR
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it stands at one angle. Having no motor, it also counts as manual."""
+        return self.limits[0] == self.limits[1]
+
+    @property
+    def is_turned_by_hand(self) -> bool:
+        return self.is_manual and not self.is_fixed
 
     def reading(self, angle: float) -> float:
         """Return what the controller or the scale reads at a position of the bench."""
@@ -135,7 +174,7 @@ def require_sound_axes(
         if not axis.is_manual and (axis.controller, axis.axis) in taken:
             raise Misplaced("another axis has the same number", "axes", name, "axis")
         taken.add((axis.controller, axis.axis))
-    if axes.arm and horn_clearance is None:
+    if axes.arm and not axes.arm.is_fixed and horn_clearance is None:
         raise Misplaced(
             "a bench with an arm needs the smallest angle between its horns", "horn_clearance"
         )

@@ -17,7 +17,7 @@ from labctl.bench.forecast import warnings
 from labctl.bench.locks import folder_lock
 from labctl.bench.plan import axis_targets, plan_steps
 from labctl.bench.planned_dataset import plan_dataset
-from labctl.bench.record import MANIFEST_FILE, Record, read_manifest
+from labctl.bench.record import MANIFEST_FILE, Record, read_manifest, require_same_homing
 from labctl.bench.resume import (
     require_resumable,
     require_same_analyser,
@@ -252,6 +252,7 @@ def require_analyser_of(folder: Path, bench: Bench) -> None:
     """Refuse a bench whose analyser, or its settings, are not those of an earlier run."""
     bench.keep_to(read_manifest(folder)["analyser"]["settings"])
     require_same_analyser(folder, bench.description())
+    require_same_homing(folder, bench.description())
 
 
 def require_room_for(bench: Bench, steps: Iterable[Step]) -> None:

@@ -135,6 +135,7 @@ class Bench:
             "analyser": analyser | {"settings": asdict(self.settings)},
             "controllers": controllers,
             "stages": dict(self.stage.stages),
+            "stage_settings": self.stage.settings,
         }
 
     def arrange(self, wanted: Arrangement, preamble: str = "") -> bool:
