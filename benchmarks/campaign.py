@@ -1,4 +1,4 @@
-"""Runs with random faults, power cuts, cold starts and kills.
+"""Runs with random faults, runaways, bad settings, power cuts, cold starts and kills.
 
 From the project's root: python -m benchmarks.campaign [RUNS], or FIRST_SEED END_SEED
 
@@ -25,21 +25,25 @@ import numpy as np
 import yaml
 
 from instruments.sim.analysers import ANALYSERS
+from instruments.sim.drive import RUNAWAYS
 from instruments.sim.faults import SimulatedFault
 from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
 from labctl.bench.config import Config
 from labctl.bench.hardware import axis_label
 from labctl.bench.virtual import VirtualBench
 from labctl.data.readers import read_data
-from tests.benches import EPS, small_bench
+from tests.benches import EPS, WITHOUT_HOMING, small_bench
 from tests.support import save_yaml
 
 HANG_S = 120
-MAX_STARTS = 14
+MAX_STARTS = 20  # an EMCenter takes one for each of its axes after each power cut
 EYE = 0.05  # degrees or millimetres; the least error that the person sees on a scale
-WITHOUT_HOMING = ("ets-emcenter", "ets-2090", "innco", "maturo")
+# By whether the stage is linear, in degrees or millimetres a second. A late reply leaves a runaway
+# unread for the time-out of 1 s, and the limits have room for that, as the manual asks.
+RUNAWAY_SPEED = {False: 5.0, True: 2.0}
 # How many chances a fault may let pass. The others have theirs at a sweep or a move, and get 5.
 CHANCES = {"dropped_connection": 60, "late_reply": 60, "truncated_reply": 60, "power_cut": 250}
+CHANCES |= dict.fromkeys(RUNAWAYS, 20)
 PROCESSES = multiprocessing.get_context("forkserver" if sys.platform != "win32" else "spawn")
 
 
@@ -109,9 +113,10 @@ class Lab:
         run, misread = self.folder / "run", set()
         arguments = ["run", str(self.folder / "bench.yaml"), "--out", str(run)]
         ours, theirs = PROCESSES.Pipe()
+        if resume:
+            arguments.append("--resume")
         process = PROCESSES.Process(
-            target=command_line,
-            args=(arguments + ["--resume"] * resume, self.folder / "log.txt", theirs),
+            target=command_line, args=(arguments, self.folder / "log.txt", theirs)
         )
         process.start()
         deadline = time.monotonic() + HANG_S
@@ -134,6 +139,11 @@ class Lab:
         if process.exitcode != -signal.SIGKILL:
             time.sleep(0.02)  # for the simulator to read the last stop
             assert not any(each.moving for each in self.bench.motors.values()), "axis left moving"
+        elif any(x in RUNAWAYS for each in self.bench.servers.values() for x in each.faults.struck):
+            for name, motor in self.bench.motors.items():  # nothing but the person can stop it now
+                if motor.moving:
+                    self.seen["switched off after a kill"] += 1
+                    self.bench.servers[self.axes[name].controller].cut_power()
         for motor in self.bench.motors.values():  # the person frees what has jammed
             motor.stalled = False
         for controller in misread:
@@ -182,8 +192,26 @@ def random_bench(random: np.random.Generator, seed: int) -> dict:
     return content
 
 
+def spoil_settings(random: np.random.Generator, content: dict, bench: VirtualBench) -> Counter:
+    """Have some controllers home in place, or wake from a power cut before the first start.
+
+    A Thorlabs controller wakes from each power cut with unusable settings by itself.
+    """
+    seen = Counter()
+    for name, controller in content["controllers"].items():
+        if controller["driver"] == "newport-smc100" and random.random() < 0.5:
+            bench.servers[name].store_home_type(1)
+            seen["homes in place"] += 1
+        if controller["driver"] == "thorlabs-apt" and random.random() < 0.5:
+            bench.servers[name].cut_power()
+            seen["woke with bad settings"] += 1
+    return seen
+
+
 def plant_faults(random: np.random.Generator, bench: VirtualBench) -> None:
     servers = list(bench.servers.values())
+    for motor in bench.motors.values():
+        motor.runaway_speed = RUNAWAY_SPEED[motor.linear]
     planted = [
         (x, random.choice(sorted(x.supported_faults)))
         for x in random.choice(servers, random.integers(3))
@@ -191,6 +219,8 @@ def plant_faults(random: np.random.Generator, bench: VirtualBench) -> None:
     if random.random() < 0.5:
         planted.append((controller := random.choice(servers[1:]), SimulatedFault.POWER_CUT))
         controller.outage_s = random.choice([0.0, 0.0, 0.3])
+    if random.random() < 0.3:
+        planted.append((random.choice(servers[1:]), random.choice(RUNAWAYS)))
     for server, fault in planted:
         server.faults.add(SimulatedFault(fault), int(random.integers(CHANCES.get(fault, 5))))
 
@@ -210,6 +240,7 @@ def one_run(seed: int, folder: Path) -> Counter:
         kills = [(int(x), int(random.integers(10)), random.uniform(0, 0.05)) for x in signals]
         cold_starts = random.choice(3, random.integers(2), replace=False)
         lab = Lab(folder, config, bench)
+        lab.seen += spoil_settings(random, content, bench)
         for start in range(MAX_STARTS):
             if start in cold_starts:
                 lab.seen["cold start"] += 1

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_
 
 from calibration.lines import weak_points
 from calibration.thresholds import MIN_LINE_DEGREES
+from labctl.bench import controller_commands
 from labctl.bench.analyser import Analyser, SweepSpec
 from labctl.bench.earlier_results import with_absolute_paths
 from labctl.bench.hardware import SIMULATED, Axes, Controller, Instrument, require_sound_axes
@@ -190,8 +191,9 @@ class Config(Document):
 
     @property
     def has_arm(self) -> bool:
-        """Whether a second horn can swing round to catch an oblique reflection."""
-        return bool(self.axes.arm and self.analyser.arm_horn.ports)
+        """Whether a second horn can stand where it catches an oblique reflection."""
+        arm = self.axes.arm
+        return bool(arm and any(arm.limits) and self.analyser.arm_horn.ports)
 
     @property
     def has_polarization_motors(self) -> bool:
@@ -246,11 +248,23 @@ class Config(Document):
         require_sound_axes(self.axes, self.controllers, self.horn_clearance)
         for name in sorted(self.axes.named().keys() & {"fixed_horn", "arm_horn", "line"}):
             if self.analyser.is_dual and name != "line":
-                hint = f". {FOUR_PORTS_ASSUMED}" * self.assumes_four_ports
+                hint = f". {FOUR_PORTS_ASSUMED}" if self.assumes_four_ports else ""
                 fault = f"a dual-polarized horn is never turned; remove this axis{hint}"
                 raise Misplaced(fault, "axes", name)
             if not self.analyser.arm_horn.ports and name != "fixed_horn":
                 raise Misplaced("the bench has no second horn; remove this axis", "axes", name)
+        return self
+
+    @model_validator(mode="after")
+    def _commands_serve_the_axes(self) -> Self:
+        for name, axis in self.axes.named().items():
+            controller = self.controllers.get(axis.controller)
+            if controller and controller.driver == controller_commands.DRIVER:
+                table = controller_commands.flat_table(controller.commands, controller.options)
+                if fault := controller_commands.axis_fault(
+                    table, axis.axis, is_linear=axis.is_linear, homes=axis.home
+                ):
+                    raise Misplaced(fault[1], "axes", name, fault[0])
         return self
 
     @model_validator(mode="after")

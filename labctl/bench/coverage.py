@@ -1,12 +1,15 @@
-"""This module says which polarizations, geometries and sides are measured, and if they suffice."""
+"""Which polarizations, geometries and sides are measured, and whether they suffice."""
 
+import math
 from functools import lru_cache
 from typing import Final
 
 import numpy as np
 
 from labctl.arrays import Mask
+from labctl.bench import controller_commands
 from labctl.bench.config import Config
+from labctl.bench.hardware import SIMULATED
 from labctl.bench.limits import require_reachable
 from labctl.data.schemas.limit_lines import LimitLine, plan_fault
 from labctl.data.schemas.stack_file import Pose
@@ -54,7 +57,7 @@ def horn_settings(config: Config) -> list[str | None]:
     if crossed_poses(config):
         # With no model, nothing gives the fourth entry of a block from the other three.
         is_whole = config.model == NONE or any(x.polarization == "TM" for x in _on_ellipse(config))
-        return ["TE", "TE-TM", "TM", *["TM-TE"] * is_whole]
+        return ["TE", "TE-TM", "TM", "TM-TE"] if is_whole else ["TE", "TE-TM", "TM"]
     if config.polarizations:
         return list(dict.fromkeys(config.polarizations))
     if config.calibration.method == "analyser":  # which holds for one setting only
@@ -96,9 +99,18 @@ def geometries(config: Config, pose: Pose) -> list[str]:
     if method == "plate" and not config.has_arm:
         raise InputError(
             f"reflection at θ = {pose.theta:g}° leaves at twice that angle, and needs a second "
-            "horn on an arm; remove the pose, or add analyser.arm_horn and axes.arm"
+            "horn on an arm; remove the pose, or add analyser.arm_horn and axes.arm. For an "
+            f"arch, write axes: {{turntable: {{fixed: {pose.theta:g}}}, arm: {{fixed: "
+            f"{arm_angle(pose.theta):g}}}}}"
         )
-    return [IN_LINE] * (method != "plate") + [BISTATIC] * config.has_arm
+    if method == "plate":
+        return [BISTATIC]
+    return [IN_LINE, BISTATIC] if config.has_arm else [IN_LINE]
+
+
+def arm_angle(theta: float) -> float:
+    """Return where the arm catches the reflection, which leaves at twice the angle."""
+    return math.copysign(180, theta) - 2 * theta
 
 
 def measures_back(config: Config) -> bool:
@@ -143,7 +155,7 @@ def require_enough(config: Config) -> None:
         require_determined(model, measured_poses(config))
     except InputError as error:
         is_oblique = any(pose.theta for pose in config.poses)
-        arm = "; oblique reflection needs axes.arm" * (is_oblique and not config.has_arm)
+        arm = "; oblique reflection needs axes.arm" if is_oblique and not config.has_arm else ""
         raise InputError(f"{error}{arm}") from None
 
 
@@ -174,6 +186,14 @@ def shortfalls(config: Config) -> list[str]:
             "No cross-polarized sweep is taken, although calibration.wire_grid is true, because "
             f"{hindrance}. The model can do without them."
         )
+    for name, each in config.controllers.items():
+        if each.resource == SIMULATED and each.driver == controller_commands.DRIVER:
+            table = controller_commands.flat_table(each.commands, each.options)
+            if not controller_commands.suits_the_simulator(table):
+                found.append(
+                    f"controllers.{name}.commands are not tried, because the simulated controller "
+                    "has other commands. They take effect once you name the real resource."
+                )
     return found
 
 

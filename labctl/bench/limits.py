@@ -4,6 +4,8 @@ from labctl.bench.config import Config
 from labctl.bench.hardware import axis_label
 from labctl.errors import InputError
 
+_ROUNDING = 1e-9  # degrees
+
 
 def require_reachable(config: Config, name: str, position: float, purpose: str) -> None:
     """Refuse a target, in the axis's own unit, that it or its approach may not reach.
@@ -14,10 +16,16 @@ def require_reachable(config: Config, name: str, position: float, purpose: str) 
         if position:
             raise InputError(
                 f"{purpose} needs the {axis_label(name)} at {position:g}°, and the bench has none; "
-                f"add axes.{name}, with controller: operator if it is turned by hand"
+                f"add axes.{name}, with controller: operator if it is turned by hand, or as "
+                f"{{fixed: {position:g}}} if it always stands there"
             )
         return
-    for reached in (position, position - axis.approach * (not axis.is_manual)):
+    if axis.is_fixed and abs(position - axis.limits[0]) > _ROUNDING:
+        raise InputError(
+            f"{purpose} needs the {axis_label(name)} at {axis.show(position)}, and it is fixed at "
+            f"{axis.show(axis.limits[0])}; change the measurement or axes.{name}"
+        )
+    for reached in [position] if axis.is_manual else [position, position - axis.approach]:
         if problem := trespass(config, name, reached):
             approach = "" if reached == position else ", with its approach from below,"
             advice = "use a larger theta" if _is_too_close(config, name, reached) else ""
@@ -35,6 +43,7 @@ def trespass(config: Config, name: str, position: float, slack: float = 0.0) -> 
             f"which brings the horns within {abs(180 - abs(position)):g}° of each other, and "
             f"horn_clearance is {config.horn_clearance:g}°"
         )
+    slack += _ROUNDING
     if not axis.limits[0] - slack <= position <= axis.limits[1] + slack:
         return f"outside its limits of {axis.show(axis.limits[0])} to {axis.show(axis.limits[1])}"
     return None

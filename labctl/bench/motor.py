@@ -151,7 +151,7 @@ class Motor:
                 f"{axis.show(target)} for {purpose}; choose a whole number of steps"
             )
 
-    def home(self, driver: Positioner) -> None:
+    def home(self, _: Positioner) -> None:
         try:
             self._confined_mover().home(self.axis.axis)
         except Runaway as fault:

@@ -19,6 +19,8 @@ def instruction(config: Config, before: Arrangement | None, after: Arrangement) 
     after = _by_hand(config, after)
     before = before and _by_hand(config, before)
     is_same = before is not None and replace(before, horns=after.horns) == after
+    if config.is_on_metal and before and (before.setup, after.setup) == (Setup.SAMPLE, Setup.PLATE):
+        return f"Take the sample off the plate. {_turning(config, before, after)}".strip()
     parts = [
         "" if is_same else _clearing(config, before, after),
         _turning(config, before, after),

@@ -78,7 +78,8 @@ def _require_within_reach(config: Config, step: Step) -> None:
         hint = ""
         if step.setup == Setup.GRID and config.analyser.is_dual:
             hint = ", or write calibration.wire_grid: false"
-            hint += f". {FOUR_PORTS_ASSUMED}" * config.assumes_four_ports
+            if config.assumes_four_ports:
+                hint += f". {FOUR_PORTS_ASSUMED}"
         raise InputError(f"{error}{hint}") from None
 
 
@@ -96,12 +97,12 @@ def _in_order(config: Config, start: Step | None, group: list[Step]) -> list[Ste
 
 def _shortest_way(config: Config, start: Step | None, group: list[Step]) -> list[Step]:
     """Order the steps by nearest neighbour, from 0° on every axis, where the holder is loaded."""
-    axes = config.axes.pose()
+    axes = {name: axis for name, axis in config.axes.pose().items() if not axis.is_fixed}
 
     def effort(step: Step) -> tuple[bool, float]:
         before = start.angles if start else dict.fromkeys(axes, 0.0)
         turns = [(abs(step.angles[name] - before[name]), axis) for name, axis in axes.items()]
-        travel = sum(_BY_HAND * bool(x) if axis.is_manual else x for x, axis in turns)
+        travel = sum(_BY_HAND if x and axis.is_manual else x for x, axis in turns)
         return any(step.angles.values()) and not any(x.is_manual for x in axes.values()), travel
 
     left, ordered = list(group), []

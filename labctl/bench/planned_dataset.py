@@ -4,7 +4,6 @@ The plan takes its sweeps from here, so that no sweep is measured without a use 
 missing. The dataset holds nothing of a simulated sample.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -75,8 +74,8 @@ def without_switch_terms(dataset: Content, config: Config) -> Content:
 
 
 def step_at(config: Config, arrangement: Arrangement, pose: Pose, geometry: str = "") -> Step:
-    """Return the sweep of an arrangement at a pose. Reflection leaves at twice the angle."""
-    arm = math.copysign(180, pose.theta) - 2 * pose.theta if geometry == BISTATIC else 0.0
+    """Return the sweep of an arrangement at a pose."""
+    arm = coverage.arm_angle(pose.theta) if geometry == BISTATIC else 0.0
     is_one_port = config.calibration.method == "plate" and not pose.theta
     ports = 1 if is_one_port else len(config.analyser.ports)
     return Step(arrangement, ports, pose.theta, pose.phi, arm)
@@ -109,8 +108,10 @@ def _parallel(config: Config, horns: str | None) -> list[Content]:
 def _repeat_references(config: Config, measurements: list[Content]) -> None:
     """Repeat a bistatic plate where motors make that free, and the empty holder if no thru is."""
     bistatic = [each for each in measurements if each["geometry"] == BISTATIC]
-    if bistatic and not any(axis.is_manual for axis in config.axes.named().values()):
-        bistatic[0]["reference_again"] = [replace(bistatic[0]["plate"], repeat=Repeat.AFTER_MOVES)]
+    moving = [axis for axis in config.axes.named().values() if not axis.is_fixed]
+    if bistatic and not any(axis.is_manual for axis in moving):
+        when = Repeat.AFTER_MOVES if moving else Repeat.AT_THE_END  # an arch can only drift
+        bistatic[0]["reference_again"] = [replace(bistatic[0]["plate"], repeat=when)]
     facing = [each for each in measurements if each["geometry"] != BISTATIC]
     if facing and not any("calibration" in each for each in measurements):
         first = min(facing, key=lambda each: abs(each["theta"]))

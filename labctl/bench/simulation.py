@@ -25,7 +25,7 @@ _PhaseChange = Annotated[Angle, Field(ge=0), plausible.angle_up_to(90)]
 
 
 class Injection(Section):
-    """An injection makes one simulated instrument commit one fault, once."""
+    """One fault that one simulated instrument commits, once."""
 
     instrument: Annotated[str, AfterValidator(str.lower)] = "analyser"
     fault: Annotated[SimulatedFault, Lower]
@@ -33,7 +33,7 @@ class Injection(Section):
 
 
 class Slip(StrEnum):
-    """A slip is a task that the simulated operator confirms and does not do."""
+    """A task that the simulated operator confirms and does not do."""
 
     MISSING_PLATE = "missing_plate"
     MISSING_GRID = "missing_grid"
@@ -45,7 +45,7 @@ class Slip(StrEnum):
 
 
 class Simulation(Section):
-    """The simulation holds the true sample and the true errors, which no extraction may see."""
+    """The true sample and the true errors, which no extraction may see."""
 
     layers: Layers
     seed: int = Field(default=0, ge=0)

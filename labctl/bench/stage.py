@@ -40,7 +40,7 @@ class Stage:
         self._config, self._axes = config, config.axes.named()
         self._controllers, self._operator, self._control = controllers, operator, control
         self._motors = {n: _motor(config, n) for n, x in self._axes.items() if not x.is_manual}
-        self._by_hand: dict[str, float] = {}
+        self._by_hand = {n: x.limits[0] for n, x in self._axes.items() if x.is_fixed}
         self._cautioned: set[str] = set()
         for name, controller in controllers.items():
             controller.prepare = partial(self._prepare, name)
@@ -232,7 +232,8 @@ class Stage:
         return axis.settle
 
     def _needs_hands(self, name: str, target: float) -> bool:
-        return name in self._axes and self._axes[name].is_manual and self.angles.get(name) != target
+        axis = self._axes.get(name)
+        return bool(axis and axis.is_turned_by_hand) and self.angles.get(name) != target
 
     def _trespass(self, motor: Motor) -> str | None:
         return trespass(self._config, motor.name, self.angles[motor.name], motor.tolerance)

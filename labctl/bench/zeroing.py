@@ -18,10 +18,13 @@ def find_zero(bench: Bench) -> float:
     config, stage = bench.config, bench.stage
     if (axis := config.axes.turntable) is None:
         raise InputError("the bench has no turntable to zero; add axes.turntable")
+    if axis.is_fixed:
+        raise InputError("the turntable is fixed, so it cannot be zeroed; see axes.turntable")
     plate = Arrangement(Setup.PLATE, horn_settings(config)[0])
     bench.arrange(plate, "The axes will move after this answer.")
     stage.make_ready()
-    stage.move_to({name: 0.0 for name in config.axes.pose() if name != "turntable"})
+    others = (name for name, x in config.axes.pose().items() if x is not axis and not x.is_fixed)
+    stage.move_to(dict.fromkeys(others, 0.0))
 
     def reflection(angle: float) -> np.ndarray:
         stage.move_to({"turntable": angle})

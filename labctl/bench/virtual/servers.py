@@ -21,7 +21,7 @@ _LATE_BY_S = 0.2  # beyond a client's time-out
 
 
 class VirtualBench:
-    """The virtual bench serves its instruments for as long as it is open as a context manager.
+    """The simulated instruments, served for as long as it is open as a context manager.
 
     The stages are mounted as the config says, with its zeros and senses.
     """

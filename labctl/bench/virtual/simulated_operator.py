@@ -32,7 +32,7 @@ Listener = Callable[[Arrangement, dict[str, float], int | None], None]
 
 @dataclass(frozen=True)
 class Hands:
-    """The hands arrange the bench that stands behind a simulated analyser's connection."""
+    """Hands that arrange the bench that stands behind a simulated analyser's connection."""
 
     connection: Connection
 
