@@ -5,7 +5,7 @@ import struct
 import time
 from collections.abc import Sequence
 
-from instruments.errors import PassingFault
+from instruments.errors import PassingFault, Silence
 from instruments.link import Framing
 from instruments.options import Options
 from instruments.positioner.advice import CHECK_PATH, SEE_MANUAL
@@ -87,8 +87,8 @@ class ThorlabsApt(Controller[int]):
         self._silence(unit)
         try:
             facts = self._request(Message.IDENTIFY, unit, 0, 84)
-        except PassingFault as fault:
-            if self._is_rack or "no complete reply" not in str(fault):
+        except Silence as fault:
+            if self._is_rack:
                 raise
             advice = f"for a BSC202 or BSC203 set the option rack: yes, and otherwise {CHECK_WIRE}"
             raise PassingFault(f"{str(fault).partition(';')[0]}; {advice}") from fault
@@ -288,7 +288,8 @@ class ThorlabsApt(Controller[int]):
                             raise ValueError("too short")
                         return data
         except PassingFault as fault:
-            raise PassingFault(str(fault).replace(repr(frame)[2:-1], request.in_words)) from fault
+            fault.args = (str(fault).replace(repr(frame)[2:-1], request.in_words),)
+            raise
 
     def _note(self, kind: int, source: int, asked: int, data: bytes) -> bool:
         """Take note of a frame, and say whether it comes from the address that was asked."""
