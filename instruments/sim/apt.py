@@ -277,10 +277,10 @@ class SimulatedApt(SimulatedController):
     It starts as the maker's program leaves it: homed, and with good settings. After a power cut a
     stepper creeps and has no home offset, and a servo has a homing speed of 0.
 
-    It reports the end of each move unasked. A servo controller sends no more
-    status once 50 such messages have gone unacknowledged; that this silences even the status that
-    is asked for is unconfirmed, and is the worse case. A stall sets the motion error bit, although
-    a real stepper with no encoder would count on.
+    It reports the end of each move unasked. A servo controller sends no more status once 50 such
+    messages have gone unacknowledged; that this silences even the status that is asked for is
+    unconfirmed, and is the worse case. A stall sets the motion error bit, although a real stepper
+    with no encoder would count on.
     """
 
     terminator = b""

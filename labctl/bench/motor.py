@@ -205,7 +205,7 @@ class Motor:
         return sign
 
     def _lost(self, cause: str) -> InstrumentError:
-        cure = "It will be homed" if self.axis.home else "Set its zero again at the controller"
+        cure = "It will be homed" if self.homes else "Set its zero again at the controller"
         return InstrumentError(
             f"the {self.label} has lost its reference: {cause}. Its true position is not known, so "
             f"it is not moved. {cure} before it moves again; a run goes on with --resume"

@@ -8,7 +8,7 @@ import pytest
 
 from instruments.errors import PassingFault
 from instruments.link import Framing, Link
-from instruments.positioner import Reference, newport_smc100, open_positioner
+from instruments.positioner import Reference, open_positioner
 from instruments.sim import SimulatedAxis
 from instruments.sim.apt import SimulatedApt
 from instruments.sim.smc100 import SimulatedSmc100
@@ -188,9 +188,8 @@ def test_a_conex_cc_is_driven_as_an_smc100():
         assert (smc.identity, smc.move(1, 7, 0.01), stage.position) == ("CONEX-CC 2.0.1", 7, 7)
 
 
-def test_a_conex_cc_is_found_at_its_own_baud_rate(monkeypatch):
+def test_a_conex_cc_is_found_at_its_own_baud_rate():
     termios = pytest.importorskip("termios")
-    monkeypatch.setattr(newport_smc100, "_KNOCK_S", 0.2)
     conex = SimulatedSmc100({1: SimulatedAxis()}, time_scale=0, model="CONEX-CC")
     conex.transport = "serial"
 
