@@ -196,6 +196,9 @@ class Setup:
                 earlier = _at(self._content, "controllers") if kept else {}
                 own: Content = next((x for key, x in earlier.items() if key.lower() == name), {})
                 own = _with(_with(own, "driver", drive), "resource", same[1] or None)
+                if not kept and same[0] == self.values[f"axes.{axis}.drive"]:  # only a new address
+                    was = self._file.config.axes.named()[axis].controller
+                    own = _with(own, "commands", before[was].commands)
                 controllers[name] = _with(own, "options", None)
             try:
                 if options:

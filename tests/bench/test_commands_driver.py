@@ -11,10 +11,12 @@ from instruments.positioner.command_table import Template
 from instruments.sim import SimulatedAxis
 from instruments.sim.faults import SimulatedFault
 from instruments.sim.simple_controller import SimulatedSimpleController
-from labctl.bench.config import Config
+from labctl.bench.config import Config, ConfigFile
 from labctl.bench.events import Notice, Request
 from labctl.bench.forecast import warnings
 from labctl.bench.runner import acquire
+from labctl.console.setup_fields import settings
+from labctl.console.setup_file import Setup
 from labctl.errors import InputError
 from tests.benches import Person, Watcher, example, rigged
 from tests.instruments.clock import connection_to, wait_until
@@ -111,6 +113,14 @@ def test_a_target_is_written_as_stated_and_never_as_minus_zero(text, target, sca
 def test_a_fault_in_the_table_is_named_with_its_line(tmp_path, changes, axis, message):
     with pytest.raises(InputError, match=rf"bench.yaml, line \d+: .*{message}"):
         Config.load(with_commands(tmp_path, changes, **axis))
+
+
+def test_the_consoles_setup_keeps_the_commands_for_a_new_address(tmp_path):
+    setup = Setup(file := ConfigFile.load(with_commands(tmp_path)), settings())
+    saved = Config.load(setup.save(setup.values | {"axes.turntable.resource": "COM4"}))
+    (controller,) = saved.controllers.values()
+    assert controller.resource == "ASRL4::INSTR"
+    assert controller.commands == file.config.controllers["table"].commands
 
 
 def test_no_other_driver_takes_commands(tmp_path):
