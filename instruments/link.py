@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ Guard = Callable[[], None]  # raises to withhold the messages that it is given w
 
 _LONGEST_LINE = 65536  # bytes; bounds the read from a device that streams without a terminator
 _LONG_READ = 256  # bytes; from here on, a read may take as long as it keeps coming
+_REMEMBERED_COMMANDS = 100
 _ROUND_TRIP_S = 0.05  # generous for a laboratory network
 _LINGER_S = 0.2
 _TURN_S = 0.02  # how long a stop waits for its turn on a session that cannot be shared
@@ -61,6 +63,8 @@ class Link:
         self._owed = 0  # replies to stops, which come ahead of the next query's
         self._deadline = self._stopped_at = -math.inf
         self._last_line = b""
+        # The latest messages that have no reply, one of which an instrument's error may concern.
+        self.unanswered: deque[Message] = deque(maxlen=_REMEMBERED_COMMANDS)
         self._unnoted = bytearray()  # what has been read since the listener was last told
         self._wire = self._open()
 
@@ -128,7 +132,7 @@ class Link:
     def send(self, *messages: Message, guard: Guard | None = None) -> None:
         """Send messages that are not answered."""
         with self.exchange(*messages, guard=guard):
-            pass
+            self.unanswered += messages[-1:]
 
     def listen(self, seconds: float, until: Callable[[str], bool]) -> bool:
         """Pass each line that comes within `seconds` to `until`, and say whether it accepted one.
@@ -171,6 +175,7 @@ class Link:
                         guard()
                     sent = True
                     owed, self._owed = self._owed, 0
+                    self.unanswered += messages[:-1]
                     self._write(self._wire, messages)
                 self._deadline = time.monotonic() + timeout_s
                 for _ in range(owed):

@@ -283,9 +283,9 @@ class Driver(ABC):
         estimate_s = settings.points * (1 / settings.if_bandwidth_hz + _RETUNE_S)
         return max(estimate_s, self._panel.sweep_time_s())
 
-    def _check_health(self, settings: SweepSettings) -> None:
+    def _check_health(self) -> None:
         """Raise whatever spoiled the sweep that has just ended."""
-        self._session.execute("sweeping", kind=PassingFault, after=self._starting(settings))
+        self._session.execute("sweeping", kind=PassingFault)
 
     @property
     def _link(self) -> Link:
@@ -326,9 +326,15 @@ class Driver(ABC):
         with going_on():
             self._session.execute("preparing to sweep", *self._panel.holding(), kind=PassingFault)
         self._panel.verify()
-        self._acquire(setup)
+        try:
+            self._acquire(setup)
+        except PassingFault:
+            if self._session.refused is not None and self._link.trusted:
+                with going_on():  # a sweep may never end because a command was refused
+                    self._check_health()
+            raise
         with going_on():
-            self._check_health(settings)
+            self._check_health()
         self._panel.verify()
         frequency_hz = np.linspace(settings.start_hz, settings.stop_hz, settings.points)
         with going_on():

@@ -80,8 +80,8 @@ class LibreVna(Driver):
         self._require_device(PassingFault)
         return not self._flag("VNA:ACQ:FIN?")
 
-    def _check_health(self, settings: SweepSettings) -> None:
-        super()._check_health(settings)
+    def _check_health(self) -> None:
+        super()._check_health()
         for query, problem, advice, kind in _WARNINGS:
             with self._session.going_on():
                 if self._flag(query):

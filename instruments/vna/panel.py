@@ -31,7 +31,6 @@ class Panel:
         self._remembered = False
         self._ours: dict[str, str] = {}
         self._indicators: set[str] = set()
-        self._unset: set[str] = set()  # the headers whose command a survey has found refused
         self._bypassed = {
             header.format(port=port): value
             for header, value in headers.bypassed.items()
@@ -183,10 +182,12 @@ class Panel:
         # Correction, among the switches, follows the stimulus that it was calibrated for.
         values = self._without_crossing(self._found(*self._stimulus(self._all_ports)))
         values |= self._found(*headers.linear, *self._optional(), *self._switches())
-        values = {header: each for header, each in values.items() if header not in self._unset}
-        # All in one go, so that a refusal does not keep the rest from being restored.
         commands = [*before, *self._commands(values), *after, *self._resuming()]
-        self._session.execute("restoring its settings", *commands)
+        if self._session.refused is None:
+            # All in one go, so that a refusal does not keep the rest from being restored.
+            self._session.execute("restoring its settings", *commands)
+        else:
+            self._session.execute_each(*commands)
         self._enter(self._found(*headers.application))
         if self._remembered:
             self._note.discard()
@@ -195,9 +196,7 @@ class Panel:
         """Make a setting, and say whether it was made. A survey skips what it could not undo."""
         if self._session.refused is not None and header not in self.found:
             return False
-        if not self._session.execute_each(*self._commands({header: value})):
-            self._unset.add(header)
-        return header not in self._unset
+        return bool(self._session.execute_each(*self._commands({header: value})))
 
     def _enter(self, application: Mapping[str, str]) -> None:
         for header, value in self._known(application).items():

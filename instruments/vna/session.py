@@ -46,6 +46,8 @@ class Session:
         self.identity = ""
         self.refused: dict[str, str] | None = None
         self.lacking: set[str] = set()  # the queries that `ask_if_known` has found unknown
+        self._accepted: set[str] = set()  # the forms of the commands that have brought no error
+        self._suspects: list[str] = []  # the others that came before the latest errors
 
     @property
     def on_socket(self) -> bool:
@@ -57,28 +59,22 @@ class Session:
             self.link.reconnect(self.ASK_NAME, self.identity)  # with a device clear
             return
         self.link.close()
-        self.link = open_link(self.link.connection)
+        unanswered, self.link = self.link.unanswered, open_link(self.link.connection)
+        self.link.unanswered = unanswered
         if (identity := identify(self.link, self.ASK_NAME)) != self.identity:
             self.link.close()
             problem = f"{identity[:80]!r} now answers in place of {self.identity[:80]!r}"
             raise self.link.fault(problem, "check the address", PassingFault)
 
-    def execute(
-        self,
-        doing: str,
-        *commands: str,
-        kind: type[InstrumentError] = Refusal,
-        after: Sequence[str] = (),
-    ) -> None:
-        """Send `commands`, if any, then empty the error queue and raise whatever it held.
-
-        `after` names the commands that have been sent since the queue was last read.
-        """
+    def execute(self, doing: str, *commands: str, kind: type[InstrumentError] = Refusal) -> None:
+        """Send `commands`, if any, then empty the error queue and raise whatever it held."""
         if not (errors := self.attempt(*commands)):
             return
-        suspects = " or ".join([*after, *commands]) or f"a command for {doing}"
+        suspects = self._suspects or list(commands) or [f"a command for {doing}"]
+        known = [each for each in suspects if _form(each) in map(_form, self.refused or ())]
+        culprit = " or ".join(known if len(known) >= len(errors) else suspects)
         if any(map(self._NOT_UNDERSTOOD.search, errors)):
-            unknown = self._unknown(suspects, errors)
+            unknown = self._unknown(culprit, errors)
             # During a run the error may be another client's, and so is worth another try.
             raise unknown if self.refused is not None or kind is Refusal else kind(*unknown.args)
         fault = self.link.fault(
@@ -87,7 +83,7 @@ class Session:
             kind,
         )
         if isinstance(fault, Refusal):
-            fault.command, fault.reported = suspects, _listed(errors)
+            fault.command, fault.reported = culprit, _listed(errors)
         raise fault
 
     def execute_each(self, *commands: str) -> list[str]:
@@ -113,7 +109,8 @@ class Session:
                 self.reopen()
                 errors = self._complaints()
             if any(map(self._NOT_UNDERSTOOD.search, errors)):
-                raise self._unknown(silence.query, errors) from None
+                others = self._suspects if len(errors) > 1 else []
+                raise self._unknown(" or ".join([*others, silence.query]), errors) from None
             if errors:
                 problem = f"the analyser met {silence.query} with error {_listed(errors)}"
                 raise self.link.fault(problem, "check its screen", PassingFault) from None
@@ -131,7 +128,8 @@ class Session:
         except Refusal as refusal:
             if not refusal.command:
                 raise
-            self.refused.setdefault(refusal.command, refusal.reported)
+            if _form(refusal.command) not in map(_form, self.refused):
+                self.refused[refusal.command] = refusal.reported
 
     def attempt(self, *commands: str) -> list[str]:
         """Send `commands`, if any, then empty the error queue and return what it held."""
@@ -139,6 +137,12 @@ class Session:
         while len(errors) < _MAX_ERRORS and (error := self._next_error(*commands)):
             errors.append(error)
             commands = ()
+        texts = [x for x in self.link.unanswered if isinstance(x, str) and "?" not in x]
+        sent = {_form(each): each for each in reversed(texts)}
+        self.link.unanswered.clear()
+        if not errors:
+            self._accepted |= sent.keys()
+        self._suspects = [sent[form] for form in reversed(sent) if form not in self._accepted]
         return errors
 
     def ask_if_known(self, query: str) -> str | None:
@@ -185,6 +189,12 @@ class Session:
         code, text = reply.split(",", 1)
         text = text.strip(" \"'")
         return f"{int(code)} ({text[:200]})" if int(code) else None
+
+
+def _form(commands: str) -> str:
+    """Return the headers alone, so that one command is known whatever its numbers and values."""
+    headers = (each.partition(" ")[0] for each in commands.split(" or "))
+    return " ".join(re.sub(r"[-+.\d]+(E[-+]\d+)?", "", each) for each in headers)
 
 
 def _listed(errors: Sequence[str]) -> str:

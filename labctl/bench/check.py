@@ -51,11 +51,16 @@ class Check:
             faults: list[str] = []
             with bench:
                 facts = self._try_analyser(bench, faults)
+                if bench.refused and faults:
+                    faults[0] = f"perhaps as a result, {faults[0]}"
                 with _noted_in(faults):
                     require_room_for(bench, self.steps)
                     facts["angles"] = bench.stage.angles
                     if self.offers_moves:
                         faults.extend(try_axes(bench))
+            for command, reported in bench.refused.items():  # with those met in restoring it
+                text = f"The analyser refuses {command}, with error {reported}."
+                operator.tell(Finding(text, is_good=False))
             if bench.refused:
                 faults.insert(0, _mismatch(list(bench.refused)))
             if faults:
@@ -75,8 +80,6 @@ class Check:
                 if not refusal.command:
                     raise
                 bench.refused.setdefault(refusal.command, refusal.reported)
-        for command, reported in bench.refused.items():
-            bench.tell(Finding(f"The analyser refuses {command}, with error {reported}.", False))
         if lacking := bench.lacking:
             names = ", ".join(lacking)
             bench.tell(Finding(f"The analyser lacks these queries, which a run skips: {names}"))

@@ -118,6 +118,22 @@ def test_every_unknown_command_is_listed(tmp_path, caplog, driver, unknown):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("driver", "command"),
+    [
+        ("anritsu-shockline", "CALC1:PAR1:SEL"),  # which goes ahead of a query that is answered
+        ("rohde-schwarz-znb", "*OPC"),  # without which no sweep seems to end
+        ("keysight-pna", "CALC1:PAR:DEL 'labctl_s11'"),  # which only restores the analyser
+    ],
+)
+def test_a_command_that_has_no_reply_is_among_those_named(tmp_path, driver, command):
+    with served(tmp_path, quick_bench(driver)) as (bench, config):
+        overrule(bench.servers["analyser"], {command: None})
+        done = invoked("check", config)
+    assert done.exit_code == 3
+    assert command in done.stderr
+
+
 def test_a_run_names_an_unknown_query_at_its_first_try(tmp_path):
     with served(tmp_path, quick_bench("keysight-fieldfox")) as (bench, config):
         heard = overrule(bench.servers["analyser"], {"AVER:MODE?": None})
