@@ -12,13 +12,13 @@ from instruments.vna.driver import Driver
 from instruments.vna.session import Refusal
 from labctl.bench.config import ConfigFile
 from labctl.bench.control import Control
-from labctl.bench.events import Finding, Operator
+from labctl.bench.events import Finding, Operator, Question, Request
 from labctl.bench.resume import reused_folder, standards_kept_in
 from labctl.bench.runner import checked_plan, require_analyser_of, require_room_for
 from labctl.bench.session import Bench
 from labctl.bench.steps import Step
 from labctl.bench.transcript import Transcript
-from labctl.bench.trial_moves import try_axes
+from labctl.bench.trial_moves import Declined, try_axes
 from labctl.bench.trial_sweeps import try_sweeps
 
 
@@ -97,6 +97,15 @@ class _Survey(Bench):
     @property
     def lacking(self) -> list[str]:
         return self._driver.lacking if self._driver else []
+
+    def ask(self, request: Request) -> None:
+        """Make a question of each warning too, or an n that is typed would start the homing."""
+        if isinstance(request, Question):
+            super().ask(request)
+            return
+        super().ask(question := Question(f"{request.instruction} Shall it go on?"))
+        if not question.is_affirmed:
+            raise Declined
 
     def set_up_analyser(self) -> None:
         super()._set_up_analyser()

@@ -18,14 +18,24 @@ _SENSES = {  # positive, and negative
 _OF_A_HORN = ("in the sense from TE to TM", "in the sense from TM to TE")
 
 
+class Declined(Exception):
+    """The operator has answered no before a motor was to move."""
+
+
 def try_axes(bench: Bench) -> Iterator[str]:
     """Offer to move each motor there and back, and yield each fault that the operator sees."""
     offer = (
         "Shall each motor move a little, so that you can check its scale and its sense? You are "
         "asked before each move. Keep a hand on the motors' switch."
     )
-    if bench.motors and _affirms(bench, offer):
-        yield from filter(None, (_try_axis(bench, name) for name in bench.motors))
+    if not (bench.motors and _affirms(bench, offer)):
+        return
+    for name in bench.motors:
+        try:
+            if fault := _try_axis(bench, name):
+                yield fault
+        except Declined:
+            bench.tell(Finding(f"The {axis_label(name)} is not tried."))
 
 
 def _try_axis(bench: Bench, name: str) -> str | None:
@@ -38,8 +48,7 @@ def _try_axis(bench: Bench, name: str) -> str | None:
         return None
     move = f"{axis.show(abs(step))} {_SENSES.get(name, _OF_A_HORN)[step < 0]}"
     if not _affirms(bench, f"Note where the {label} stands. Shall it now move by {move}?"):
-        bench.tell(Finding(f"The {label} is not tried."))
-        return None
+        raise Declined
     stage.move_to({name: start + step})
     is_right = _affirms(bench, f"Did the {label} move by {move}? It goes back after your answer.")
     stage.move_to({name: start})

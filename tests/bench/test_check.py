@@ -14,6 +14,7 @@ from instruments import link
 from instruments.errors import InstrumentError
 from instruments.sim.analysers import ANALYSERS
 from instruments.sim.scpi import Fault, ScpiError
+from labctl.bench import reconnect
 from labctl.bench.check import Check
 from labctl.bench.config import ConfigFile
 from labctl.bench.control import Control
@@ -27,6 +28,7 @@ from tests.support import COMMAND, ROOT, errors_in_sd
 @pytest.fixture(autouse=True)
 def no_lingering(monkeypatch):
     monkeypatch.setattr(link, "_LINGER_S", 0.01)
+    monkeypatch.setattr(reconnect, "_ATTEMPTS", 2)
 
 
 def quick_bench(driver="keysight-pna"):
@@ -74,10 +76,13 @@ def test_it_sweeps_and_leaves_the_analyser_as_it_was(tmp_path, driver):
     assert "lacks" not in done.stderr
 
 
-def test_it_can_leave_the_sweeps_out(tmp_path):
+def test_it_can_leave_the_sweeps_out_and_asks_nothing_without_a_terminal(tmp_path):
     with served(tmp_path, quick_bench()) as (bench, config):
-        assert invoked("check", config, "--no-sweep").exit_code == 0
-        assert bench.scene.swept_s == 0
+        bench.motors["turntable"].move_to(7, speed=1, time_scale=0)
+        done = invoked("check", config, "--no-sweep")
+        assert (bench.scene.swept_s, bench.motors["turntable"].position) == (0, 7)
+    assert done.exit_code == 0
+    assert "Shall" not in done.output
 
 
 def test_a_signal_in_the_noise_is_named(tmp_path):
@@ -185,18 +190,27 @@ def test_a_wrong_move_fails_it_and_a_declined_one_is_not_made(tmp_path):
     assert person.of(Finding)[-1].text == "The arm is not tried."
 
 
+def test_a_real_motor_is_not_homed_after_a_no(tmp_path):
+    with served(tmp_path, quick_bench()) as (bench, config):
+        stage = b"URS100BCC, SN1\r\n"
+        overrule(bench.servers["one"], {"1ID?": stage, "2ID?": stage})
+        bench.motors["arm"].move_to(7, speed=1, time_scale=0)
+        checked_by(person := Person(answers="ynn"), config)
+        assert bench.motors["arm"].position == 7
+    assert "Homing may take the arm" in person.of(Question)[-1].instruction
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-@pytest.mark.parametrize("is_terminal", [False, True])
-def test_only_a_terminal_is_asked_and_nothing_moves_unless_it_says_yes(tmp_path, is_terminal):
+def test_a_terminal_is_asked_and_nothing_moves_after_its_no(tmp_path):
     ours, theirs = os.openpty()
     with served(tmp_path, quick_bench()) as (bench, config), os.fdopen(ours, "r+b", 0) as terminal:
         bench.motors["turntable"].move_to(7, speed=1, time_scale=0)
-        given = {"stdin": theirs if is_terminal else subprocess.PIPE, "stdout": theirs}
+        given = {"stdin": theirs, "stdout": theirs}
         with subprocess.Popen([*COMMAND, "check", config], cwd=ROOT, **given) as process:
             shown = b""
             while b"Expected time" not in shown and b"y or n" not in shown:
                 shown += terminal.read(4096)
-            assert (b"Shall each motor" in shown) == is_terminal
+            assert b"Shall each motor" in shown
             while process.poll() is None:
                 terminal.write(b"n\n")  # again and again, as what is typed too soon is dropped
                 with suppress(subprocess.TimeoutExpired):

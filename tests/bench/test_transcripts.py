@@ -58,7 +58,7 @@ def test_a_whole_run_is_replayed_to_the_last_digit(tmp_path, analyser, controlle
 def test_moves_that_take_time_and_a_lost_connection_are_replayed(tmp_path):
     content = quick_bench("keysight-ena", "zaber")
     content["poses"][1]["theta"] = 12
-    content["simulation"]["time_scale"] = 0.5
+    content["simulation"]["time_scale"] = 0.1
     content["simulation"]["faults"] = [
         {"instrument": "analyser", "fault": "dropped_connection", "after": 200}
     ]
