@@ -111,7 +111,7 @@ def replay(recording, folder):
         except (InputError, InstrumentError) as error:
             ending = str(error)
     for name, server in servers.items():
-        assert not server.unexpected, f"{name}: {server.unexpected[0]}"
+        assert not server.unexpected, f"{name}: {server.unexpected[0]}. It ended with {ending!r}"
     assert _gist(ending) == _gist(recording.ending)
     for name, server in servers.items():
         assert not server.unasked, f"{name}: {server.unasked[0]!r} never came"

@@ -27,8 +27,9 @@ class SimulatedReplay(TcpInstrument):
     """An instrument that expects the recorded messages in their order, and gives their replies.
 
     `events` are one instrument's, each as its kind and its bytes. How often a client polls depends
-    on its clock. So a question may come once more than it did, and gets its last reply again, and
-    a poll whose reply was no news may be left out. Any other message goes into `unexpected`.
+    on its clock. So a question may come once more than it did, and gets its last reply again. A
+    poll may be left out ahead of a command, or if its reply was no news. Any other message goes
+    into `unexpected`.
     """
 
     terminator = b"\n"
@@ -40,7 +41,8 @@ class SimulatedReplay(TcpInstrument):
         self._polls = {
             each.message
             for index, each in enumerate(self._exchanges)
-            if each.message in (x.message for x in self._exchanges[index + 1 : index + _POLL_SPAN])
+            if each.reply
+            and each.message in (x.message for x in self._exchanges[index + 1 : index + _POLL_SPAN])
         }
         self._next = 0
         self._last_replies: dict[bytes, bytes] = {}
@@ -48,8 +50,8 @@ class SimulatedReplay(TcpInstrument):
 
     @property
     def unasked(self) -> list[bytes]:
-        """The recorded messages that have not come, other than polls that brought no news."""
-        return [x.message for x in self._exchanges[self._next :] if not self._is_no_news(x)]
+        """The recorded messages that have not come, other than polls."""
+        return [x.message for x in self._exchanges[self._next :] if not self._is_poll(x)]
 
     def advance(self) -> float:
         return math.inf
@@ -81,21 +83,22 @@ class SimulatedReplay(TcpInstrument):
         for index in range(self._next, len(self._exchanges)):
             exchange = self._exchanges[index]
             if exchange.message == message:
-                self._next, self._last_replies[message] = index + 1, exchange.reply
+                passed, self._next = self._exchanges[self._next : index + 1], index + 1
+                self._last_replies |= {each.message: each.reply for each in passed}
                 if exchange.hangs_up:
                     self.faults.add(SimulatedFault.DROPPED_CONNECTION)
                     return self.terminator  # which the fault takes the place of
                 return exchange.reply
-            if not self._is_no_news(exchange):
+            is_news = exchange.reply != self._last_replies.get(exchange.message)
+            if not self._is_poll(exchange) or (is_news and message in self._polls):
                 break
         if not (reply := self._last_replies.get(message, b"")):
             wanted = repr(self.unasked[0]) if self.unasked else "nothing more"
             self.unexpected.append(f"{message!r} came where the transcript has {wanted}")
         return reply
 
-    def _is_no_news(self, exchange: _Exchange) -> bool:
-        is_same = exchange.reply == self._last_replies.get(exchange.message)
-        return is_same and bool(exchange.reply) and exchange.message in self._polls
+    def _is_poll(self, exchange: _Exchange) -> bool:
+        return bool(exchange.reply) and exchange.message in self._polls
 
 
 def _exchanges(events: Iterable[tuple[str, bytes]]) -> list[_Exchange]:

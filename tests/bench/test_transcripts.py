@@ -75,15 +75,15 @@ def test_a_kept_transcript_ends_as_it_did(tmp_path, path):
 
 
 def test_a_replay_takes_more_or_fewer_polls_but_no_other_command():
-    said = ["GO", "P?", "1", "P?", "1", "P?", "1", "N?", "x", "P?", "2", "STOP"]
+    said = ["GO", "P?", "1", "P?", "1", "P?", "1", "N?", "x", "P?", "2", "P?", "2.1", "ON", "STOP"]
     events = [("sent" if x[0].isupper() else "read", f"{x}\n".encode()) for x in said]
     with (
         SimulatedReplay(events) as server,
         closing(Link(Connection(server.resource), Framing())) as link,
     ):
-        replies = [link.query("GO", "P?"), *map(link.query, ["N?", "P?", "P?"])]
-        assert (replies, server.unexpected) == (["1", "x", "2", "2"], [])
-        link.query("GO", "P?")
+        replies = [link.query("GO", "P?"), *map(link.query, ["N?", "P?", "N?"])]
+        assert (replies, server.unexpected) == (["1", "x", "2", "x"], [])
+        assert link.query("ON", "GO", "P?") == "2.1"
     assert server.unexpected == [r"b'GO\n' came where the transcript has b'STOP\n'"]
     assert server.unasked == [b"STOP\n"]
 
