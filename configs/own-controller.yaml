@@ -31,6 +31,7 @@ controllers:
       busy: {ask: "ONT? {axis}", when: "=0"}
       error: {ask: "ERR?", expect: "0"}
       enable: "SVO {axis} 1"
+      enabled: {ask: "SVO? {axis}", when: "=1"}         # which shows that it has not restarted
       home: "FRF {axis}"
 
 axes:

@@ -120,11 +120,16 @@ class StageSettings:
     def require_taken(self, request: Message, replies: Mapping[Message, bytes]) -> None:
         """Check a group that was just set. One that is never reported is taken on trust."""
         names = LAYOUTS[request][1]
-        self._held |= {name: self._planned[name] for name in names} | _unpacked(replies)
+        found = self._planned | _unpacked(replies)
+        self._held |= {name: found[name] for name in names}
         if name := next(filter(self._differs, names), None):
             held, wanted = (self._in_units(name, x[name]) for x in (self._held, self._wanted))
             problem = f"the controller keeps its {name} at {held:g}, and was told {wanted:g}"
             raise self._fault(problem, "give an option that the stage allows")
+
+    def has_changed(self, replies: Mapping[Message, bytes]) -> bool:
+        """Say whether the controller holds other values than when it was last asked."""
+        return not _unpacked(replies).items() <= self._held.items()
 
     def require_speed(self) -> None:
         self._require_at_least("speed", SLOWEST_SPEED, "a move")

@@ -8,10 +8,17 @@ from difflib import get_close_matches
 from string import Formatter
 
 # Each query has the key of its question, and a second key for the pattern of its reply.
-PATTERN_KEYS = {"identify": "expect", "position": "reply", "busy": "when", "error": "expect"}
+PATTERN_KEYS = {
+    "identify": "expect",
+    "position": "reply",
+    "busy": "when",
+    "enabled": "when",
+    "error": "expect",
+}
 PER_DEGREE, PER_MM = "counts_per_degree", "counts_per_mm"
 
 _ORDERS = ("move", "stop", "home", "enable")
+_NEEDED_REPLIES = {"busy": "in motion", "enabled": "after enable", "error": "when all is well"}
 _COMPULSORY = ("move", "position", "stop")
 _PATTERNS = ("acknowledge", *(f"{name}.{key}" for name, key in PATTERN_KEYS.items()))
 _KEYS = (*_ORDERS, *PATTERN_KEYS, *_PATTERNS, PER_DEGREE, PER_MM, "home_position", "boot_time")
@@ -123,9 +130,8 @@ class CommandTable:
             has_question, has_pattern = name in self.templates, f"{name}.{key}" in self.patterns
             if has_pattern and not has_question:
                 raise TableFault(f"{name}.ask", "the question is missing; add it")
-            if has_question and not has_pattern and name in ("busy", "error"):
-                meaning = "in motion" if name == "busy" else "when there is no error"
-                raise TableFault(f"{name}.{key}", f"this is missing; add the reply {meaning}")
+            if has_question and not has_pattern and (when := _NEEDED_REPLIES.get(name)):
+                raise TableFault(f"{name}.{key}", f"this is missing; add the reply {when}")
         for key in ("position", "home"):
             template = self.templates.get(key)
             if template and ("axis" in template.fields) != self.names_its_axis:

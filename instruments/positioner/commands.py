@@ -10,7 +10,7 @@ from instruments.link import Connection, Framing, Guard
 from instruments.positioner.advice import CHECK_PATH, SEE_MANUAL
 from instruments.positioner.command_table import PER_DEGREE, PER_MM, CommandTable, TableFault
 from instruments.positioner.controller import Controller
-from instruments.positioner.protocol import AxisName, Settings
+from instruments.positioner.protocol import AxisName, Reference, Settings
 from instruments.replies import finite_number
 
 _STARTING_S = 1.5  # how long it may look idle after it is told to home
@@ -45,9 +45,10 @@ class Commands(Controller[str]):
         return "nothing was seen to move" if self._axis(axis) in self._homed_unseen else None
 
     def move(self, axis: AxisName, target: float, tolerance: float) -> float:
-        # A restart shows only as a count of 0, which a move to 0 would take for its arrival.
+        # A restart may show only as a count of 0, which a move to 0 would take for its arrival.
         own = self._axis(axis)
-        if abs(target) <= tolerance and own in self._prepared:
+        shows_restart = "enabled" in self._table.templates
+        if abs(target) <= tolerance and own in self._prepared and not shows_restart:
             near = abs(target) + _NEAR_ZERO * max(tolerance, self._step(own))
             if abs(start := self._position(own)) > near + tolerance:
                 super().move(axis, math.copysign(near, start), tolerance)
@@ -86,6 +87,15 @@ class Commands(Controller[str]):
     def _read_stored_settings(self, axis: str) -> Settings:
         return {self._scale_key(axis): self._scale(axis)}
 
+    def _reference(self, axis: str) -> Reference:
+        if "enabled" not in self._table.templates:
+            return Reference.UNKNOWN
+        return Reference.KEPT if self._affirms("enabled", axis) else Reference.LOST
+
+    def _affirms(self, key: str, axis: str) -> bool:
+        reply = self._link.query(self._line(key, axis))
+        return bool(self._table.patterns[f"{key}.when"].search(reply))
+
     def _step(self, axis: str | None) -> float:
         scale = self._table.scale(axis or "", is_linear=axis in self._linear) or 1.0
         return 10.0 ** -self._table.templates["move"].decimals(scale) / scale
@@ -117,7 +127,7 @@ class Commands(Controller[str]):
             now = time.monotonic()  # before the reading, so that a delay of ours is no rest
             self._position(axis)
             return now < max(self._changed[axis][1] + _STILL_S, self._homing_begins_by)
-        if self._table.patterns["busy.when"].search(self._link.query(self._line("busy", axis))):
+        if self._affirms("busy", axis):
             self._homing_begins_by = -math.inf
             self._homed_unseen.discard(axis)
             return True

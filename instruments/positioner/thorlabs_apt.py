@@ -204,13 +204,16 @@ class ThorlabsApt(Controller[int]):
         self._move_counts, self._homing_begins_by = None, time.monotonic() + _STARTING_S
         home = short(Message.HOME, self._address(axis), CHANNEL)
         self._link.send(home, guard=self._refuse_if_stopped)
+        # A restart just before that order has it home by other settings. A later one ends it.
+        if self._stages[axis].has_changed(self._ask_settings(axis)):
+            raise self._link.fault(
+                f"the controller lost its settings while {doing}",
+                "check its power supply, then home the stage again",
+            )
 
     def _check_homed(self, axis: int) -> None:
         if not self._status(axis)[1] & Bits.HOMED:
             raise self._link.fault(f"axis {axis} came to rest without finding home", CHECK_PATH)
-        self._read_settings_again(axis)
-        if self._stages[axis].homes_elsewhere:
-            raise self._link.fault(f"axis {axis} lost its settings as it homed", "home it again")
 
     def _send_stop(self, axes: Sequence[int]) -> None:
         self._link.send_stop(*map(self._stop_message, axes))

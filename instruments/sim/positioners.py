@@ -49,6 +49,7 @@ DRIVER_OPTIONS: Mapping[str, Mapping[str, str]] = {
         **{"move": "MOV {axis} {target:.3f}", "home": "FRF {axis}", "stop": "STP"},
         **{"position": "POS? {axis}", "position.reply": "=(.+)"},
         **{"busy": "ONT? {axis}", "busy.when": "=0", "error": "ERR?", "error.expect": "0"},
+        **{"enabled": "SVO? {axis}", "enabled.when": "=1"},
         **{"counts_per_degree": "1", "counts_per_mm": "1"},
     },
 }

@@ -5,6 +5,7 @@
 | `*IDN?` | its name |
 | `SVO 1 1`, `MOV 1 12.5`, `FRF 1`, `STP` | none: enable, move, home, and stop every axis |
 | `POS? 1`, `ONT? 1` | `1=12.5`; and `1=0` in motion, or `1=1` at rest |
+| `SVO? 1` | `1=1`, or `1=0` from a restart until the axis is enabled, and can move again |
 | `ERR?` | `0`, or the last error's number and text, which it then forgets |
 """
 
@@ -30,7 +31,7 @@ _ERRORS = {
 
 
 class SimulatedSimpleController(SimulatedController):
-    """A simulated controller with the axes 1 to 9. It knows no limits, and no lost reference.
+    """A simulated controller with the axes 1 to 9. It knows no limits, and starts enabled.
 
     It counts `scale` steps to a degree or a millimetre. If it `acknowledges`, it answers `OK` or
     its error to each command that is no question. As a Velmex does, it takes a move to −0 as an
@@ -55,6 +56,7 @@ class SimulatedSimpleController(SimulatedController):
         }
         self._scale, self._acknowledges = scale, acknowledges
         self._error = _NO_ERROR
+        self._enabled = set(self._drives)
         self._searching: set[str] = set()  # a search is never so short that it goes unseen
 
     def advance(self) -> float:
@@ -64,6 +66,7 @@ class SimulatedSimpleController(SimulatedController):
         for drive in self._drives.values():
             drive.lose_count()
         self._error = _NO_ERROR
+        self._enabled.clear()
         self._searching.clear()
 
     def _respond(self, message: str, backlog: Sequence[str]) -> Execution:
@@ -89,6 +92,8 @@ class SimulatedSimpleController(SimulatedController):
                 return error
             case ["POS?", axis] if axis in self._drives:
                 return f"{axis}={self._drives[axis].position * self._scale:z.4f}"
+            case ["SVO?", axis] if axis in self._drives:
+                return f"{axis}={int(axis in self._enabled)}"
             case ["ONT?", axis] if axis in self._drives:
                 is_busy = self._drives[axis].axis.moving or axis in self._searching
                 self._searching.discard(axis)
@@ -102,7 +107,9 @@ class SimulatedSimpleController(SimulatedController):
                 for drive in self._drives.values():
                     drive.stop()
             case ["SVO", axis, "1"] if axis in self._drives:
-                pass
+                self._enabled.add(axis)
+            case ["FRF" | "MOV", axis, *_] if axis in self._drives.keys() - self._enabled:
+                return _MOTOR_OFF
             case ["FRF", axis] if axis in self._drives:
                 self._drives[axis].home(self._drives[axis].axis.speed)
                 self._searching.add(axis)

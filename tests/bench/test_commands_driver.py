@@ -58,7 +58,7 @@ def test_the_example_measures_its_sample_through_its_own_commands(tmp_path, capl
     result = labctl.extract(acquire(config, tmp_path / "run", Watcher()))
     assert errors_in_sd(result, {"eps": 4.2 - 0.06j}).max() < 6
     assert "MOV 1 40.000" in caplog.text
-    assert "SVO" not in caplog.text
+    assert "SVO 1 1" not in caplog.text
 
 
 def test_commands_that_the_simulator_lacks_are_said_not_to_be_tried(tmp_path):

@@ -5,13 +5,13 @@ import socket
 import struct
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 import pytest
 from typer.testing import CliRunner
 
-from instruments import positioner
+from instruments import link, positioner
 from instruments.connection import Connection
 from instruments.errors import InstrumentError
 from instruments.link import Framing, Link
@@ -207,6 +207,20 @@ def test_an_smc100_that_homes_in_place_has_its_reading_confirmed(rig, monkeypatc
     assert (table.extent, person.of(Homing)) == ((30, 30), [])
 
 
+def test_a_restart_at_any_message_never_goes_unnoticed_by_the_commands(rig, monkeypatch):
+    """The restart is so quick that no reply is lost."""
+    monkeypatch.setattr(controller, "_STARTING_S", 0.0)
+    monkeypatch.setattr(link, "_ROUND_TRIP_S", 0.0)
+    for after in range(0, 45, 3):
+        arm = SimulatedAxis(position=30)
+        axes = {"arm": (arm, {"home": True})}
+        with rig("commands", axes, prepare=lambda server: server.cut_power()) as bench:
+            bench.server.faults.add(SimulatedFault.POWER_CUT, after)
+            with suppress(InstrumentError):
+                bench.stage.move_to({"arm": 40})
+                assert arm.position == pytest.approx(40, abs=0.01)
+
+
 def test_a_homing_speed_of_0_is_refused_on_connecting(rig):
     options = {"home_speed": None}
     with (
@@ -223,8 +237,8 @@ def test_a_homing_speed_of_0_is_refused_on_connecting(rig):
 
 def test_a_correction_of_backlash_that_would_pass_a_limit_is_refused(rig):
     def store_backlash(server):
-        with closing(Link(Connection(server.resource), Framing("", ""))) as link:
-            link.send(struct.pack("<HHBBHi", 0x43A, 6, 0xA1, 1, 1, 3 * 75093))
+        with closing(Link(Connection(server.resource), Framing("", ""))) as port:
+            port.send(struct.pack("<HHBBHi", 0x43A, 6, 0xA1, 1, 1, 3 * 75093))
         catch_up(server)
 
     arm = SimulatedAxis()

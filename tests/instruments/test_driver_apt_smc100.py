@@ -12,7 +12,7 @@ from instruments.positioner import Reference, open_positioner
 from instruments.sim import SimulatedAxis
 from instruments.sim.apt import SimulatedApt
 from instruments.sim.smc100 import SimulatedSmc100
-from tests.instruments.clock import connection_to
+from tests.instruments.clock import connection_to, wait_until
 from tests.instruments.controllers import catch_up
 from tests.instruments.scripted import Scripted, plain_fault
 
@@ -94,6 +94,17 @@ def test_a_restart_between_preparing_and_homing_does_not_move_the_zero():
         rack.cut_power()
         with plain_fault("another place than when it was connected"):
             apt.home(1)
+
+
+def test_a_restart_just_before_the_order_to_home_does_not_leave_it_creeping(monkeypatch, clock):
+    stage = SimulatedAxis(position=30)
+    with SimulatedApt({1: stage}, time_scale=0.01, model="K10CR1") as k10, opened(k10) as apt:
+        apt.prepare(1)
+        monkeypatch.setattr(apt, "_store", lambda _, x: x.name == "HOMING" and k10.cut_power())
+        clock.skip_per_sleep_s = 100
+        with plain_fault("lost its settings"):
+            apt.home(1)
+        wait_until(lambda: not stage.moving)
 
 
 def test_a_homing_with_another_offset_never_passes_for_ours():
