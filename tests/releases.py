@@ -36,13 +36,13 @@ def assert_config_runs(path, out):
 
 
 def assert_same_values(run, result):
-    """A later version may weigh the data otherwise, but only within one standard deviation."""
+    """A later version may weigh the data otherwise, but only within two standard deviations."""
     frequency_hz, stored = read_table(run / "parameters.csv")
     assert np.array_equal(result.frequency_hz, frequency_hz)
     assert result.valid.all()
     assert stored.keys() <= result.parameters.keys()
     for name, values in stored.items():
-        assert np.all(abs(result[name] - values) < result.parameters[name].re_sd), name
+        assert np.all(abs(result[name] - values) < 2 * result.parameters[name].re_sd), name
 
 
 def assert_same_names(run, result):

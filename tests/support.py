@@ -3,13 +3,14 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
-from labctl.extraction.observations import Observation, Observations
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
@@ -131,6 +132,11 @@ def observe(f, medium, thickness, poses, noise=0.0, seed=0):
         s = noisy(slab_s(medium, thickness, Incidence.at(f, theta, phi)), noise, [seed, i])
         observations.append(Observation(theta, phi, thickness, s, s.any(axis=0)))
     return Observations(f, tuple(observations))
+
+
+def restated(data, thickness=0.0, phi=0.0):
+    """The same sweeps, stated with that much more thickness and φ."""
+    return data.changed(lambda x: replace(x, thickness=x.thickness + thickness, phi=x.phi + phi))
 
 
 def errors_in_sd(result, truth):

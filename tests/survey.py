@@ -16,6 +16,8 @@ from tests.support import OMEGA, C, airy, between_planes, noisy
 CONDITIONS = ("exact", "noisy", "ripple")
 GUIDES = {"WR-137": 34.849e-3, "WR-90": 22.86e-3, "WR-62": 15.799e-3, "WR-28": 7.112e-3}
 SLIPS = ("face on thru", "centred on thru", "guide unstated", "holder short", "50 ohm")
+# "advised" and "misled" are invalid with advice, which leads to a right or to a wrong valid value.
+OUTCOMES = ("right", "advised", "invalid", "refused", "misled", "wrong")
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,11 @@ def at_50_ohm(s):
     return (s - step * np.eye(2)) @ np.linalg.inv(np.eye(2) - step * s)
 
 
-def slipped(name, seed, condition):
-    """A plain dielectric with one slip of description: its ε, and a call that extracts it."""
+def slipped(name, seed, condition, fits_thickness=False):
+    """A plain dielectric with one slip of description: its ε, and a call that extracts it.
+
+    With `fits_thickness`, the thickness is to be found, and is stated up to 10 % off.
+    """
     random = np.random.default_rng([crc32(name.encode()), seed])
     eps = random.uniform(2, 10) * (1 - 1j * random.choice([3e-4, 0.005, 0.02]))
     guide, wall = list(GUIDES.items())[random.integers(len(GUIDES))]
@@ -134,6 +139,8 @@ def slipped(name, seed, condition):
     elif name == "50 ohm":
         s = at_50_ohm(s)
     sweeps = [(spoilt(random, f, s, condition), {})]
+    if fits_thickness:
+        keys["fit"], thickness = "thickness", thickness * random.uniform(0.9, 1.1)
     return eps, lambda model, more={}: extracted(f, sweeps, model, thickness, keys | more)
 
 
@@ -143,18 +150,25 @@ def advised_keys(result):
     return yaml.safe_load(advice)
 
 
-def slip_outcome(name, seed, condition, is_named):
-    eps, extract = slipped(name, seed, condition)
-    model = ("dielectric", "isotropic")[seed % 2] if is_named else None
+def slip_outcome(name, seed, condition, is_named, fits_thickness=False):
+    """One of `OUTCOMES`. At one angle, only a dielectric shows its thickness."""
+    eps, extract = slipped(name, seed, condition, fits_thickness)
+    model = ("dielectric", "isotropic")[seed % 2 and not fits_thickness] if is_named else None
     truth = dict(zip(OMEGA, [eps] * 3 + [1, 1, 1, 0], strict=True), u=0, kappa=0)
 
-    def verdict(result):
+    def verdict(keys):
+        try:
+            result = extract(model, keys)
+        except labctl.InputError:
+            if not fits_thickness:
+                raise
+            return "refused", None
         relative, in_sd = errors(result, truth)
         if np.mean(result.valid & np.any((relative > 0.05) & (in_sd > 6), axis=0)) > 0.05:
-            return "wrong"
-        return "right" if result.valid.mean() > 0.5 else "invalid"
+            return "wrong", None
+        return ("right", None) if result.valid.mean() > 0.5 else ("invalid", advised_keys(result))
 
-    found = verdict(result := extract(model))
-    if found == "invalid" and (keys := advised_keys(result)):
-        return "advised" if verdict(extract(model, keys)) == "right" else found
+    found, keys = verdict({})
+    if keys and (after := verdict(keys)[0]) in ("right", "wrong"):
+        return "advised" if after == "right" else "misled"
     return found

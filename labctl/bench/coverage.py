@@ -21,7 +21,7 @@ from labctl.extraction.fit.determinacy import (
     require_determined,
 )
 from labctl.extraction.models import NONE, SLABS, Model, model_named
-from labctl.extraction.observations import Surroundings
+from labctl.measurement.observations import Surroundings
 from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_FRONT_REFLECTION, IS_TRANSMISSION
 from labctl.physics.stack import METAL
 

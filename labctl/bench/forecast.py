@@ -24,10 +24,10 @@ from labctl.data.schemas.dataset import Geometry
 from labctl.data.schemas.stack_file import Pose
 from labctl.data.units import LENGTH
 from labctl.errors import InputError
+from labctl.extraction.fit.bordered import at_truth
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.uncertainty.budget import assess
-from labctl.extraction.uncertainty.weights import initial_weights
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import IS_TRANSMISSION
 from labctl.physics.stack import Layer, Sheet
@@ -139,7 +139,8 @@ def deviations(config: Config) -> dict[str, float]:
                 x.thickness,
                 s,
                 entries,
-                np.array(ASSUMED_NOISE),
+                np.array(0.0),
+                {"calibration": np.array(ASSUMED_NOISE)},  # smooth, so it does not average
                 replaces_air=True,
                 surroundings=x.surroundings,
                 geometry=geometry,
@@ -152,9 +153,9 @@ def deviations(config: Config) -> dict[str, float]:
     with np.errstate(all="ignore"):
         empty = problem([blank] * len(swept))
         exact = problem(list(empty.matrices(values, empty.points)))
-        sd = assess(exact, initial_weights(exact), values).sd
+        sd = assess(at_truth(exact, values)).sd
     medians = np.median(abs(sd), axis=0) / np.sqrt(2)
-    if not np.isfinite(medians).all():
+    if not (np.isfinite(medians).all() and np.isfinite(exact.measured).all()):
         raise InputError("rough: such a sample gives no finite uncertainty; check its values")
     return dict(zip(model.parameters, medians.tolist(), strict=True))
 

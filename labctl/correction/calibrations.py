@@ -27,7 +27,7 @@ from labctl.physics.beam import plate_factor
 
 @dataclass(frozen=True)
 class CalibrationGroup:
-    """This is a calibration as the dataset states it, and the measurements that it serves."""
+    """A calibration as the dataset states it, and the measurements that it serves."""
 
     stated: CalibrationSpec
     served: list[MeasurementSpec]
@@ -35,7 +35,7 @@ class CalibrationGroup:
 
     @property
     def samples(self) -> list[str]:
-        """These are the files of the sweeps at normal incidence."""
+        """The files of the sweeps at normal incidence."""
         return [each.file for each in self.served if not each.reference]
 
 
@@ -142,7 +142,7 @@ def require_same_sweep(group: CalibrationGroup, sources: Sources, name: str) -> 
 
 
 class CalibrationSet:
-    """These are all the calibrations of a dataset, solved, with what their checks found."""
+    """All the calibrations of a dataset, solved, with what their checks found."""
 
     def __init__(
         self, dataset: Dataset, folder: Path, sources: Sources, sweeps: SweepReader

@@ -18,15 +18,14 @@ from labctl.data.schemas.dataset import Dataset
 from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.fixtures import Fixture
 from labctl.errors import InputError
-from labctl.extraction.observations import Observations
-from labctl.loading.impedance import magnification
 from labctl.loading.sources import Sources
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.observations import Observations
 
 
 @dataclass(frozen=True)
 class CorrectedDataset:
-    """These are the corrected measurements, and what was noticed on the way to them."""
+    """The corrected measurements, and what was noticed on the way to them."""
 
     measurements: Observations
     fixture: Fixture
@@ -92,7 +91,6 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
         dataset.fixture.is_free_space,
         beam,
         dataset.sample.size,
-        magnification(dataset),
     )
     flags = calibrations.flags()
     if note := unturned_horns.unturned_note(measurements):

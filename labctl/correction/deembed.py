@@ -21,9 +21,10 @@ from labctl.correction.thresholds import (
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.errors import InputError
 from labctl.extraction.models import NONE
-from labctl.extraction.observations import Observation
 from labctl.loading.entries import copied_entries, measured_entries, one_way
+from labctl.loading.impedance import completed, wave_impedance
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.observations import Observation
 from labctl.physics.incidence import (
     BACK,
     FRONT,
@@ -36,7 +37,7 @@ from labctl.physics.network import move_planes
 
 @dataclass(frozen=True)
 class Deembedder:
-    """This corrects the sweeps of one calibration, and moves their planes to the sample."""
+    """Corrects the sweeps of one calibration, and moves their planes to the sample."""
 
     dataset: Dataset
     sweeps: SweepReader
@@ -100,7 +101,7 @@ class Deembedder:
                 compares_faces & np.eye(len(present), dtype=bool)
             )
         if not stated.is_horn_to_horn:
-            found = [self._placed(stated, mounting, s, present, noise)]
+            found = [self._with_mismatch(stated, mounting, s, present, noise)]
         else:
             found = [
                 replace(
@@ -121,6 +122,29 @@ class Deembedder:
             more = {"interpolation": error[:, None, None]}
             found = [replace(each, errors={**each.errors, **more}) for each in found]
         return [each for each in found if each.measured.any()]
+
+    def _with_mismatch(
+        self,
+        stated: MeasurementSpec,
+        mounting: Mounting,
+        s: Complex,
+        measured: Mask,
+        noise: Real | None,
+    ) -> Observation:
+        """Place a file's S, and keep the steps to any other impedance that it was referred to."""
+        dataset, f = self.dataset, self.sweeps.frequency_hz
+        impedance = stated.reference_impedance or dataset.reference_impedance
+        if impedance is None or dataset.normalised_to_empty:
+            return self._placed(stated, mounting, s, measured, noise)
+        whole = self._placed(
+            stated, mounting, completed(s, measured_entries(s))[0], measured, noise
+        )
+        line = wave_impedance(
+            dataset.fixture, impedance.line, f, stated.theta, np.arange(4) % 2 == 1
+        )
+        kz = Incidence.at(f, stated.theta, cutoff_hz=dataset.fixture.cutoff_hz).kz
+        delays = np.exp(-2j * np.outer(kz, np.repeat(mounting.offsets, 2)))
+        return replace(whole, mismatch=delays * (impedance.file - line) / (impedance.file + line))
 
     def _corrected(
         self, stated: MeasurementSpec, mounting: Mounting, name: str, corrector: Corrector

@@ -20,7 +20,7 @@ from labctl.correction.thresholds import (
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.extraction.models import MODELS
 from labctl.extraction.noise import MIN_POINTS, local_scatter
-from labctl.extraction.observations import Observation
+from labctl.measurement.observations import Observation
 from labctl.physics.incidence import (
     IS_CROSS_POLARIZED,
     cos_sin,
@@ -29,7 +29,7 @@ from labctl.physics.incidence import (
 
 @dataclass(frozen=True)
 class Deviations:
-    """This adds what the whole bench contributes to the errors that a corrector states."""
+    """Adds what the whole bench contributes to the errors that a corrector states."""
 
     dataset: Dataset
     frequency_hz: Real

@@ -1,4 +1,4 @@
-"""This checks whether an oblique file looks like the geometry that it is said to have."""
+"""Whether an oblique file looks like the geometry that it is said to have."""
 
 import numpy as np
 

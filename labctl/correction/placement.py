@@ -1,4 +1,4 @@
-"""This says where a sweep of a turned sample, or of crossed horns, lies among a pose's ports."""
+"""Where a sweep of a turned sample, or of crossed horns, lies among a pose's ports."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This finds where each sample lies: its thickness, its offsets and the parts around it."""
+"""Where each sample lies: its thickness, its offsets and the parts around it."""
 
 from dataclasses import dataclass
 
@@ -13,15 +13,15 @@ from labctl.data.schemas.fixtures import Fixture
 from labctl.data.schemas.stack_entries import StackPart, require_few_layers
 from labctl.errors import InputError
 from labctl.extraction.models import NONE, SHEET
-from labctl.extraction.observations import Surroundings
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.observations import Surroundings
 from labctl.physics.incidence import SPEED_OF_LIGHT
 from labctl.physics.stack import METAL, Junction, Part
 
 
 @dataclass(frozen=True)
 class Mounting:
-    """This is how one measurement's sample lies between the planes. Lengths are in metres."""
+    """How one measurement's sample lies between the planes. Lengths are in metres."""
 
     thickness: float
     depth: float  # of the whole stack
@@ -36,7 +36,7 @@ class Mounting:
 
 
 class Mountings:
-    """This finds mountings from a measurement's keys, then the dataset's, then a file's header."""
+    """Finds mountings from a measurement's keys, then the dataset's, then a file's header."""
 
     def __init__(self, dataset: Dataset, sweeps: SweepReader) -> None:
         self._dataset, self._sweeps = dataset, sweeps

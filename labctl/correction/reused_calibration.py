@@ -13,7 +13,7 @@ _SHARED_KEYS = ("fixture", "ports", "time_convention")
 
 @dataclass(frozen=True)
 class Reused:
-    """These are another dataset's standards, named from the folder of the one that reuses them."""
+    """Another dataset's standards, named from the folder of the one that reuses them."""
 
     standards: CalibrationSpec
     name: str  # as the user wrote it

@@ -20,8 +20,8 @@ from labctl.correction.placement import among_pose, polarization_indices, signs_
 from labctl.correction.thresholds import HORN_LEAKAGE, HORN_TWIST
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.extraction.models import NONE
-from labctl.extraction.observations import Observation
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.observations import Observation
 from labctl.physics.beam import Beam, beam_s
 from labctl.physics.incidence import BACK, FREE_SPACE_IMPEDANCE, FRONT, TE, TM
 from labctl.physics.sheets import TensorSheet
@@ -30,7 +30,7 @@ _CROSS = np.array([False, True, True, False])  # of a flattened 2×2 block
 
 
 class SingleHorns:
-    """These are a dataset's crossed settings, and what they show of both horns' leakage."""
+    """A dataset's crossed settings, and what they show of both horns' leakage."""
 
     def __init__(
         self, dataset: Dataset, sweeps: SweepReader, calibrations: CalibrationSet, beam: Beam | None
@@ -80,7 +80,7 @@ class SingleHorns:
 
     @cached_property
     def _grid(self) -> tuple[Complex, dict[int, Calibration]]:
-        """These are the grid's transmissions, [frequency, 2], and the calibrations behind them."""
+        """The grid's transmissions, [frequency, 2], and the calibrations behind them."""
         passed, calibrations = {}, {}
         for each in self._dataset.measurements:
             stated, (sweeps, solved) = self._calibrations.stated(each), self._calibrations.of(each)

@@ -27,7 +27,7 @@ _MAX_TURN_CHECKS = 4  # of TM sweeps; each one solves the calibrations again
 
 @dataclass(frozen=True)
 class SweepFault:
-    """This is what a sweep shows to be wrong, and which of the operator's tasks would mend it."""
+    """What a sweep shows to be wrong, and which of the operator's tasks would mend it."""
 
     text: str  # full sentences: what was seen, and what it probably means
     cause: Literal["holder", "line", "horns"] = "holder"
@@ -48,7 +48,7 @@ def _missing(thing: str, seen: str) -> SweepFault:
 
 
 class _Arrival:
-    """This is one new sweep, among the files of its dataset that exist so far."""
+    """One new sweep, among the files of its dataset that exist so far."""
 
     def __init__(self, dataset: Dataset, folder: Path, name: str) -> None:
         self._dataset, self._folder, self._name = dataset, folder, name

@@ -1,4 +1,4 @@
-"""These are the numbers that decide the refusals, doubts and deviations of corrected sweeps.
+"""The numbers that decide the refusals, doubts and deviations of corrected sweeps.
 
 Those of the calibrations themselves are in `calibration.thresholds`.
 """

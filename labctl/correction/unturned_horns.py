@@ -1,4 +1,4 @@
-"""This notices sweeps that are called TM, but were measured with the horns still in TE."""
+"""The check for sweeps that are called TM, but were measured with the horns still in TE."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from calibration.smoothing import coherent_rms
 from labctl.arrays import Complex
 from labctl.correction import thresholds
-from labctl.extraction.observations import Observation, Observations
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import IS_TRANSMISSION, TE, TM, cos_sin
 
 FLAG = "horns_not_turned"

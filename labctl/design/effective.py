@@ -12,8 +12,8 @@ from labctl.extraction.branch.modes import Mode
 from labctl.extraction.branch.starts import Starts
 from labctl.extraction.engine import extract_parameters
 from labctl.extraction.models import MODELS, Model
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.result import Result
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import TE, TM, Incidence, wavenumber
 from labctl.physics.stack import Part
 

@@ -1,4 +1,4 @@
-"""This module corrects one angle of a layered slab for the beam, with the help of the other angles.
+"""The beam's effect at one angle of a layered slab, with the help of the other angles.
 
 A beam's effect depends on how S changes with the angle. The medium that stands for a stack of
 layers at one angle does not change as the stack does, so that change is taken from the media of the
@@ -8,17 +8,17 @@ polarization are linear in sin²θ, and those are what is interpolated.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from labctl.arrays import Complex, Mask
-from labctl.extraction.fit.horns import as_plane_wave
-from labctl.extraction.models import Model
-from labctl.extraction.observations import Observations
+from labctl.extraction.fit.bordered import Estimate
+from labctl.measurement.model import Measurement
+from labctl.measurement.sample import Sample
 from labctl.physics.incidence import TE, TM, Incidence, cos_sin, wavenumber
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
-from labctl.physics.stack import Part
 
 # The share of the slope's departure from a homogeneous slab's that two angles leave in doubt.
 _DOUBT_OF_TWO = 0.3
@@ -28,7 +28,7 @@ Curve = Callable[[Complex], Complex]  # from sin²θ to ε, μ and u, on the fir
 
 @dataclass(frozen=True)
 class ChannelMedium:
-    """This is the medium that was fitted to one angle and polarization."""
+    """The medium that was fitted to one angle and polarization."""
 
     theta: float
     polarization: int
@@ -47,38 +47,29 @@ class _Stack:
         return np.where(np.arange(4) % 2 == TE, te, tm)
 
 
-@dataclass(frozen=True, eq=False)
-class _StackModel(Model):
-    curves: tuple[Curve, ...] = ()
-
-    def part(self, values: Complex) -> Callable[[float], Part]:
-        return lambda thickness: _Stack((self.curves[TE], self.curves[TM]), thickness)
-
-
 def with_angles_of_stack(
-    data: Observations, model: Model, own: ChannelMedium, media: Sequence[ChannelMedium]
-) -> Observations:
+    fitted: Estimate, own: ChannelMedium, media: Sequence[ChannelMedium]
+) -> Measurement:
     """Return one channel's data, less the part of the beam's effect that its own medium lacks.
 
-    `data` have been corrected with that medium, and `media` are all those of its plane. The
-    difference between the best and the next best interpolation becomes the error source `beam`.
+    `fitted` found that medium, and `media` are all those of its plane. The difference between the
+    best and the next best interpolation becomes the error source `beam`.
     """
     curves = zip(*(_curves(p, own, media) for p in (TE, TM)), strict=True)
     best, other = (
-        as_plane_wave(data, _StackModel(model.name, model.declared, curves=pair), own.values)
+        fitted.measurement.on_faces(Sample(partial(_Stack, pair), has_axes=False)).observations
         for pair in curves
     )
+    changes = [new.s - x.s for new, x in zip(best, fitted.problem.data.observations, strict=True)]
     # Echoes inside a thick stack change between the angles in a way that no interpolation follows.
     gaps = [abs(cos_sin(x.theta)[0] - cos_sin(own.theta)[0]) for x in media if x.theta != own.theta]
-    k0 = wavenumber(data.frequency_hz)[:, None, None]
-    observations = []
-    for each, new, rival in zip(
-        data.observations, best.observations, other.observations, strict=True
-    ):
+    bench = fitted.for_other_data().with_error(changes)
+    k0, sweeps = wavenumber(bench.data.frequency_hz)[:, None, None], []
+    for each, change, new, rival in zip(bench.data.observations, changes, best, other, strict=True):
         share = np.minimum(k0 * each.thickness * min(gaps, default=0), 1)
-        error = np.maximum(abs(new.s - rival.s), share * abs(new.s - each.s))
-        observations.append(replace(each, s=new.s, errors={**each.errors, "beam": error}))
-    return replace(data, observations=tuple(observations))
+        error = np.maximum(abs(new.s - rival.s), share * abs(change))
+        sweeps.append(replace(each, errors={**each.errors, "beam": error}))
+    return replace(bench, data=replace(bench.data, observations=tuple(sweeps)))
 
 
 def _curves(p: int, own: ChannelMedium, media: Sequence[ChannelMedium]) -> tuple[Curve, Curve]:

@@ -40,7 +40,7 @@ class ModelParameter:
             matrix[row, column] = factor
         return matrix
 
-    @property
+    @cached_property
     def is_diagonal(self) -> bool:
         """Whether it is an ε or a μ along some axes, whose imaginary part alone is a loss."""
         return all(row == column for row, column, _ in self.places)

@@ -1,4 +1,4 @@
-"""This module leads from calibrated observations to a result."""
+"""From calibrated observations to a result. docs/architecture.md draws the order of the steps."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.arrays import Index, Mask, spread_over
+from labctl.errors import InputError
 from labctl.extraction.baselines import before_the_fit, forward_entries
+from labctl.extraction.branch.solve import solve
 from labctl.extraction.checks.physical import breaks_reciprocity
 from labctl.extraction.checks.scores import MAX_SCORED_POSES, left_out_scores, pose_label, scores
 from labctl.extraction.checks.validity import PARTIAL_FLAGS
@@ -16,19 +18,29 @@ from labctl.extraction.fit.determinacy import (
     shows_sign,
     spare_equations,
 )
-from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.problem import Problem, sample_of
+from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.models import Model
-from labctl.extraction.notes import conflict_note, rival_notes, uncertainty_notes
-from labctl.extraction.observations import Observations
+from labctl.extraction.notes import (
+    conflict_note,
+    other_thickness_note,
+    rival_notes,
+    uncertainty_notes,
+)
 from labctl.extraction.outcome import Outcome, fit_model, without_conflicting_reflection
 from labctl.extraction.result import Parameter, PoseFit, Result, Score
-from labctl.extraction.selection.geometry import Placement, described, place
+from labctl.extraction.selection.axes import unasked_axes
+from labctl.extraction.selection.explanation import Explanation
+from labctl.extraction.selection.findings import findings
+from labctl.extraction.selection.identifiability import refusal
 from labctl.extraction.selection.model_choice import ModelChoice, choose_model
+from labctl.extraction.selection.search import asked, explained, needs_search, placed
 from labctl.extraction.thresholds import MAX_RELATIVE_SD, ODD_SHARE
 from labctl.extraction.two_media import TwoMedia, two_media
 from labctl.extraction.uncertainty.assumptions import assumptions
-from labctl.extraction.uncertainty.weights import initial_weights
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observations
 
 _NRW = ("nrw", "nrw-averaged")
 
@@ -38,6 +50,8 @@ class Extraction:
     """A result, and how much of its score a wrong description of the measurement could cause."""
 
     result: Result
+    measurement: Measurement  # with the bench's unknowns as they were fitted
+    refusal: str | None  # why the result is not to be given, unless another description explains it
     misfit: float  # with gain
     complexity: float
 
@@ -49,45 +63,62 @@ def extract_parameters(
 
     `unknowns` may hold "thickness", "axes", "beam" and "law".
     """
-    return extraction(data, model, unknowns).result
+    found = extraction(asked(data, unknowns), model, "law" in unknowns)
+    if found.refusal:
+        raise InputError(found.refusal)
+    return found.result
 
 
-def extraction(data: Observations, model: Model | None, unknowns: Collection[str]) -> Extraction:
+def extraction(measurement: Measurement, model: Model | None, fits_laws: bool) -> Extraction:
     """Do the work of `extract_parameters`."""
     # Trials on wrong branches overflow freely. What matters of that comes out as a flag.
     with np.errstate(all="ignore"):
-        choice = None
         if model is None:
-            choice = choose_model(data, unknowns)
-            model, placement = choice.best.model, choice.best.placement
-            placement = replace(placement, notes=(choice.reason, *placement.notes))
-        else:
-            require_determined(model, poses_of(data))
-            is_as_stated = model.baseline in _NRW and not set(unknowns) - {"law"}
-            placement = Placement(data) if is_as_stated else place(data, model, unknowns)
-        return _extracted(model, placement, choice, "law" in unknowns)
+            choice = choose_model(measurement)
+            return _extracted(choice.best.model, choice.best, choice, fits_laws)
+        require_determined(model, poses_of(measurement.data))
+        return _extracted(model, _start(model, measurement), None, fits_laws)
+
+
+def _start(model: Model, measurement: Measurement) -> Explanation | Measurement:
+    """Return the bench with a starting value for all that is to be found."""
+    if model.baseline in _NRW and not needs_search(measurement):
+        return measurement
+    measurement = placed(model, measurement)
+    if turned := unasked_axes(model, measurement):
+        return turned
+    return explained(model, measurement) if needs_search(measurement) else measurement
 
 
 def _extracted(
-    model: Model, placement: Placement, choice: ModelChoice | None, fits_laws: bool
+    model: Model, start: Explanation | Measurement, choice: ModelChoice | None, fits_laws: bool
 ) -> Extraction:
-    data = placement.data
-    unsigned = model.signed if model.signed and not shows_sign(model, poses_of(data)) else None
-    whole = Problem(model.squared() if unsigned else model, data)
-    media = None if model.is_mirrored else two_media(whole)
-    joint = media.outcome if media else _fitted(whole)
+    measurement, rival = (
+        (start.measurement, start.rival) if isinstance(start, Explanation) else (start, None)
+    )
+    data = measurement.data
+    unsigned = (
+        model.signed
+        if model.signed and not shows_sign(model, poses_of(measurement.on_faces()))
+        else None
+    )
+    fitted = model.squared() if unsigned else model
+    media = None if model.is_mirrored else two_media(fitted, measurement)
+    joint = media.outcome if media else _fitted(fitted, measurement)
     alone = None if media or model.baseline else without_conflicting_reflection(joint)
     outcome = alone or joint
     if choice and choice.rival and not unsigned:
         outcome = outcome.with_rival(choice.gap(data.frequency_hz))
-    if not model.baseline:
-        whole = joint.problem  # its data are corrected for what the horns see
-    placement = described(placement, whole.data)
+    whole = joint.problem
+    if model.baseline in _NRW:  # it was given only some of the data
+        whole = Problem(fitted, measurement.on_faces(sample_of(fitted, joint.values)))
+    geometry, notes = findings(joint.estimate)
+    notes = [choice.reason, *notes] if choice else notes
 
     weights = joint.assessment.weights if joint.problem is whole else initial_weights(whole)
     flags = {**outcome.flags, "nonreciprocal": breaks_reciprocity(whole, weights.total)}
     parameters = dict(zip(model.parameters, outcome.parameters(), strict=False))
-    notes, partial = list(placement.notes), [*PARTIAL_FLAGS]
+    partial = [*PARTIAL_FLAGS]
     if alone:
         flags["reflection_conflict"] = np.ones(len(data.frequency_hz), bool)
         notes.insert(0, conflict_note(alone))
@@ -101,6 +132,10 @@ def _extracted(
             parameters[name] = replace(own, valid=own.valid & each.valid)
         flags |= {name: raised | flags.get(name, False) for name, raised in media.flags.items()}
         notes, partial = notes + media.notes, [*partial, *media.partial_flags]
+    if rival:
+        flags["ambiguous"] = np.ones(len(data.frequency_hz), bool)
+        partial = [name for name in partial if name != "ambiguous"]
+        notes.insert(0, other_thickness_note(rival))
     if choice and choice.explains_nothing:
         flags["no_fit"] = np.ones(len(data.frequency_hz), bool)
         partial = [name for name in partial if name != "no_fit"]
@@ -112,9 +147,10 @@ def _extracted(
         (),
         outcome.assessment.rms_residual,
         (*notes, *rival_notes(outcome, choice), *uncertainty_notes(outcome)),
-        geometry=placement.found,
+        geometry=geometry,
         partial_flags=tuple(dict.fromkeys(partial)),
         covariance=None if unsigned else outcome.assessment.covariance,
+        shared_errors=None if unsigned else outcome.assessment.across_band,
     )
     if fits_laws:
         from labctl.extraction.dispersion.whole_band import with_laws  # scipy.optimize loads slowly
@@ -131,29 +167,35 @@ def _extracted(
     scored = _scores(result, whole.data, outcome, media, valid)
     return Extraction(
         replace(result, assumptions=tuple(assumed), scores=scored),
-        *_suspicion(joint, outcome),
+        joint.estimate.measurement,
+        refusal(joint.estimate),
+        *_excess_score(joint, outcome),
     )
 
 
-def _suspicion(joint: Outcome, final: Outcome) -> tuple[float, float]:
+def _excess_score(joint: Outcome, final: Outcome) -> tuple[float, float]:
     """Return an `Extraction`'s misfit and complexity. Broken causality counts as a large misfit."""
     problem, evidence = joint.problem, joint.solution.evidence
     odd = ("foster",) if evidence else ("misfit", "gain")  # a sheet has no score
     raised = [each.flags[name] for each in (joint, final) for name in odd]
     is_odd = np.mean(np.any(raised, axis=0)) > ODD_SHARE
     is_tested = spare_equations(problem.model, poses_of(problem.data)) > 0
-    misfit, complexity = evidence.suspicion(is_tested) if evidence else (0.0, 0.0)
+    misfit, complexity = evidence.excess_score(is_tested) if evidence else (0.0, 0.0)
     return np.inf if is_odd else misfit, complexity
 
 
-def _fitted(whole: Problem) -> Outcome:
+def _fitted(model: Model, measurement: Measurement) -> Outcome:
     """Fit the model, or apply the textbook method that it stands for."""
-    baseline = whole.model.baseline
-    if baseline and whole.data.beam:  # the textbooks' formulas are for a plane wave
-        whole = fit_model(whole).problem
-    if baseline in _NRW:
-        return fit_model(Problem(whole.model, forward_entries(whole.data, baseline != "nrw")))
-    return before_the_fit(fit_model(whole)) if baseline else fit_model(whole)
+    if model.baseline in _NRW:
+        return fit_model(model, forward_entries(measurement, model.baseline != "nrw"))
+    outcome = fit_model(model, measurement)
+    if not model.baseline:
+        return outcome
+    if not measurement.sees_plane_wave:  # the closed forms are for a plane wave
+        problem = outcome.problem
+        start = solve(problem, outcome.assessment.weights.total).start
+        outcome = replace(outcome, solution=replace(outcome.solution, start=start))
+    return before_the_fit(outcome)
 
 
 def _square_root(square: Parameter) -> tuple[Parameter, Mask]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.outcome import Outcome
+from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.model_choice import ModelChoice
 from labctl.extraction.thresholds import SAME_VALUE
 
@@ -43,6 +44,14 @@ def conflict_note(outcome: Outcome) -> str:
             "isotropic. If its two faces differ, try the model asymmetric."
         )
     return "Reflection conflicts with transmission, so transmission alone was used."
+
+
+def other_thickness_note(rival: Explanation) -> str:
+    thickness = rival.measurement.placements[0].thickness
+    return (
+        f"A thickness of {thickness * 1e3:.4g} mm explains the data about as well, with other "
+        "values. Measure the thickness roughly and state that, or add a second angle."
+    )
 
 
 def rival_notes(outcome: Outcome, choice: ModelChoice | None) -> list[str]:

@@ -11,30 +11,43 @@ from labctl.extraction.branch.solve import Solution, solve, solve_from
 from labctl.extraction.checks.physical import breaks_foster, has_gain
 from labctl.extraction.checks.ripple import with_ripple
 from labctl.extraction.checks.validity import PARTIAL_FLAGS, validity_flags
+from labctl.extraction.fit import bordered
+from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.fit.determinacy import is_determined, poses_of, spare_equations
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.horns import before_correction
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import Model
 from labctl.extraction.result import Parameter
-from labctl.extraction.selection.geometry import refine
+from labctl.extraction.selection.zero import with_zero
 from labctl.extraction.uncertainty.budget import Assessment, Outputs, assess
-from labctl.extraction.uncertainty.weights import Weights, initial_weights
+from labctl.measurement.model import Measurement
+from labctl.measurement.unknowns import KINDS, THICKNESS
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _PULLED_POINTS = 200
+# These are in every budget, if only as zeros. Whether they act depends on the data and the release.
+_LISTED = (
+    *dict.fromkeys(kind.source for kind in KINDS),
+    *("beam", "misfit", "conflict", "gain", "ripple", "model"),
+)
 
 
 @dataclass(frozen=True)
 class Outcome:
     """A finished fit. Its values are laid out [frequency, parameter]."""
 
-    problem: Problem
+    estimate: Estimate
     solution: Solution
     assessment: Assessment
     outputs: Outputs | None = None
     is_contradicted: Mask | bool = False  # by entries that were left out of the fit
+
+    @property
+    def problem(self) -> Problem:
+        return self.estimate.problem
 
     @property
     def values(self) -> Complex:
@@ -65,14 +78,16 @@ class Outcome:
         values, rival, sd = self.values, self.solution.rival, self.assessment.sd
         own = ~np.any([self._raised[name] for name in PARTIAL_FLAGS], axis=0)
         if self.outputs:
-            values, rival = (self.outputs(each, self.problem.data) for each in (values, rival))
+            values, rival = (self.outputs(each) for each in (values, rival))
         budget = {name: part for name, part in self.assessment.budget.items() if part.any()}
+        nothing = np.zeros(len(values))
         return [
             Parameter(
                 values[:, i],
                 sd[:, i].real,
                 sd[:, i].imag,
-                {source: (part[:, i].real, part[:, i].imag) for source, part in budget.items()},
+                {source: (part[:, i].real, part[:, i].imag) for source, part in budget.items()}
+                | {source: (nothing, nothing) for source in _LISTED if source not in budget},
                 rival[:, i],
                 own[:, i] if i < own.shape[1] else own.all(axis=1),
             )
@@ -98,11 +113,12 @@ class Outcome:
         )
 
 
-def fit_model(problem: Problem, outputs: Outputs | None = None) -> Outcome:
+def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = None) -> Outcome:
     """Choose the branch, fit it, and find the deviations of the parameters and of `outputs`."""
+    problem = Problem(model, measurement.on_faces())
     weights = initial_weights(problem)
     solution = solve(problem, before_correction(problem, weights.total))
-    outcome = _assessed(problem, weights, solution, outputs)
+    outcome = _assessed(Estimate(measurement, problem, solution.fit, weights), solution, outputs)
     # The medium that stands for an asymmetric stack shows gain even where the data are exact.
     if problem.model.is_mirrored and not spare_equations(problem.model, poses_of(problem.data)):
         return replace(
@@ -111,17 +127,23 @@ def fit_model(problem: Problem, outputs: Outputs | None = None) -> Outcome:
     return outcome
 
 
-def _assessed(
-    problem: Problem, weights: Weights, solution: Solution, outputs: Outputs | None = None
-) -> Outcome:
-    corrected, weights, best = refine(problem, weights, solution.fit)
-    evidence = solution.evidence
-    if evidence and corrected is not problem:
-        evidence = evidence.of_fit(corrected, weights.total, best)
-    assessment = assess(corrected, weights, best.values, outputs)
+def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None = None) -> Outcome:
+    estimate, evidence = bordered.solve(with_zero(start)), solution.evidence
+    if evidence and estimate.problem is not start.problem:
+        evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
+    assessment = assess(estimate, outputs)
     if evidence:
-        assessment = with_ripple(corrected, evidence, best.values, assessment)
-    return Outcome(corrected, replace(solution, fit=best, evidence=evidence), assessment, outputs)
+        assessment = with_ripple(estimate.problem, evidence, estimate.values, assessment)
+    solution = replace(solution, fit=estimate.fit, evidence=evidence)
+    # A fitted thickness must bring R and T as near together as a bench's ripple allows.
+    is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
+    return Outcome(
+        estimate, solution, assessment, outputs, is_far and _rests_on_reflection(estimate)
+    )
+
+
+def _rests_on_reflection(estimate: Estimate) -> bool:
+    return any(each.is_found for each in estimate.measurement.of_kind(THICKNESS))
 
 
 def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> Assessment:
@@ -145,7 +167,10 @@ def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
         < thresholds.CONFLICT_SHARE
     ):
         return None
-    transmission = Problem(model, problem.data.only(IS_TRANSMISSION))
+    if _rests_on_reflection(everything.estimate):
+        return None
+    bench = everything.estimate.for_other_data().changed(lambda data: data.only(IS_TRANSMISSION))
+    transmission = Problem(model, bench.on_faces())
     if not is_determined(model, poses := poses_of(transmission.data)):
         return None
     if len(model.parameters) > 1 and not spare_equations(model, poses):
@@ -158,7 +183,7 @@ def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
         solution = solve(transmission, np.maximum(weights.total, thresholds.NOISE_RANGE[1]))
     else:
         solution = solve_from(transmission, weights.total, everything.solution)
-    alone = _assessed(transmission, weights, solution)
+    alone = _assessed(Estimate(bench, transmission, solution.fit, weights), solution)
     if not np.median(abs(alone.assessment.sd)) < 2 * np.median(abs(joint.sd)):
         return None
     # Transmission is only the likelier of the two, so the pull of reflection on the same branch

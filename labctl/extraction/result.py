@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real, spread_over
+from labctl.errors import InputError
 from labctl.extraction import result_file
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import MODELS
@@ -131,6 +132,8 @@ class Result:
     layer: str | None = None  # the laws of `fit: law`, as a layer of a stack file
     response: tuple[Response, ...] = ()  # calibrated R and T, and their figures, for each pose
     limits: tuple[LimitTest, ...] = ()  # for a dataset with the key `limits`
+    # [frequency, 2P, error]: what each error that the frequencies share does to those parts.
+    shared_errors: Real | None = None
 
     def __post_init__(self) -> None:
         common = {name: x for name, x in self.flags.items() if name not in self.partial_flags}
@@ -201,6 +204,22 @@ class Result:
         masks = [each.valid for each in self.parameters.values()]
         count = (len(masks) + 1) * self.valid + np.sum(masks, axis=0)
         return int(np.argmin(np.where(count == count.max(), abs(f - (f[0] + f[-1]) / 2), np.inf)))
+
+    def covariance_between(self, first: int, second: int) -> Real:
+        """Return the covariance [2P, 2P] between the values at two frequencies, by their indices.
+
+        It is laid out like one matrix of `covariance`. Noise drops out of it, and errors that are
+        the same across the band stay.
+        """
+        if self.covariance is None or self.shared_errors is None:
+            raise InputError(
+                "this result has no covariance between frequencies; extract it again, with a "
+                "material model whose signs the data show"
+            )
+        first, second = (range(len(self.frequency_hz))[each] for each in (first, second))
+        if first == second:
+            return np.asarray(self.covariance[first])
+        return np.asarray(self.shared_errors[first] @ self.shared_errors[second].T)
 
     def columns(self) -> Columns:
         """Return the columns of parameters.csv, each [frequency], by their names."""

@@ -14,7 +14,7 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.writing import write_whole
 
-_FORMAT = 1
+_FORMAT = 2  # version 1 lacks `shared_errors`, which then takes its default
 _DESCRIPTION = "labctl_result"
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""This module describes an asymmetric slab as two isotropic media, one for each direction.
+"""An asymmetric slab as two isotropic media, one for each direction.
 
 The media belong to one angle and polarization, called a channel here.
 """
@@ -10,16 +10,15 @@ import numpy as np
 from labctl.arrays import Complex, Mask
 from labctl.extraction.channel_beam import ChannelMedium, with_angles_of_stack
 from labctl.extraction.fit.determinacy import is_determined, poses_of
-from labctl.extraction.fit.problem import Problem
 from labctl.extraction.flags import FLAGS, valid_points
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.outcome import Outcome, fit_model
 from labctl.extraction.quantity import Quantity
 from labctl.extraction.result import Parameter
-from labctl.extraction.thresholds import MAX_AMPLIFICATION, MAX_RELATIVE_SD
+from labctl.extraction.thresholds import MAX_AMPLIFICATION, MAX_RELATIVE_SD, NEGATIVE_INDEX
 from labctl.extraction.uncertainty.budget import Outputs
-from labctl.extraction.uncertainty.thresholds import NEGATIVE_INDEX
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import TE, TM, Incidence
 from labctl.physics.medium import Entries, dense
 from labctl.physics.network import surrounded
@@ -55,7 +54,7 @@ class _Channel:
 
 @dataclass(frozen=True)
 class TwoMedia:
-    """These are the two media of each channel, beside the one medium fitted to them all."""
+    """The two media of each channel, beside the one medium fitted to them all."""
 
     outcome: Outcome  # of that one medium
     parameters: dict[str, Parameter]  # the model's own, and then the derived ones
@@ -65,14 +64,14 @@ class TwoMedia:
     notes: list[str]
 
 
-def two_media(problem: Problem) -> TwoMedia:
+def two_media(model: Model, measurement: Measurement) -> TwoMedia:
     """Fit ε, μ and u to all data, and each channel's two media to that channel's data alone."""
-    model, count = problem.model, len(problem.model.parameters)
-    channels = _channels(problem.data)
-    own_data = {channel: channel.data(problem.data) for channel in channels}
+    count = len(model.parameters)
+    channels = _channels(measurement.data)
+    own_data = {channel: channel.data(measurement.data) for channel in channels}
     lacking = [x for x in channels if not is_determined(model, poses_of(own_data[x]))]
     from_joint = lacking if len(channels) > 1 else channels
-    joint = fit_model(problem, _outputs(problem.data, from_joint))
+    joint = fit_model(model, measurement, _outputs(measurement.data, from_joint))
     data, fitted = joint.problem.data, joint.parameters()
     is_clear = valid_points(joint.flags, len(data.frequency_hz))
     parameters = {
@@ -80,8 +79,9 @@ def two_media(problem: Problem) -> TwoMedia:
         for name, each in zip(model.parameters, fitted, strict=False)
     }
     recomposed, flags = [], {"negative_index": np.zeros(len(data.frequency_hz), bool)}
+    bench = joint.estimate.for_other_data()
     alone = {x: joint for x in from_joint if x not in lacking} | {
-        x: _fitted(model, x.data(data), x) for x in channels if x not in from_joint
+        x: _fitted(model, bench.changed(x.data), x) for x in channels if x not in from_joint
     }
     if data.beam:
         alone = _through_beam(model, alone)
@@ -105,8 +105,8 @@ def two_media(problem: Problem) -> TwoMedia:
     return TwoMedia(joint, parameters, flags, partial, recomposed, _notes(channels, lacking))
 
 
-def _fitted(model: Model, own: Observations, channel: _Channel) -> Outcome:
-    return fit_model(Problem(model, own), _outputs(own, [channel]))
+def _fitted(model: Model, own: Measurement, channel: _Channel) -> Outcome:
+    return fit_model(model, own, _outputs(own.data, [channel]))
 
 
 def _through_beam(model: Model, alone: dict[_Channel, Outcome]) -> dict[_Channel, Outcome]:
@@ -118,7 +118,7 @@ def _through_beam(model: Model, alone: dict[_Channel, Outcome]) -> dict[_Channel
     refitted = {}
     for channel, outcome in alone.items():
         in_plane = [medium for other, medium in media.items() if other.phi == channel.phi]
-        own = with_angles_of_stack(outcome.problem.data, model, media[channel], in_plane)
+        own = with_angles_of_stack(outcome.estimate, media[channel], in_plane)
         refitted[channel] = _fitted(model, own, channel)
     return refitted
 
@@ -152,10 +152,13 @@ def _named(outcome: Outcome, first: int, is_clear: Mask, label: str) -> dict[str
 def _notes(channels: list[_Channel], lacking: list[_Channel]) -> list[str]:
     if len(channels) == 1:
         return []
-    notes = [
-        "The index, the impedances and the two equivalent media of each angle and polarization "
-        "come from its own data, and are valid or not on their own. ε, μ and u are one fit to all."
-    ] * (len(lacking) < len(channels))
+    notes = []
+    if len(lacking) < len(channels):
+        notes.append(
+            "The index, the impedances and the two equivalent media of each angle and polarization "
+            "come from its own data, and are valid or not on their own. ε, μ and u are one fit to "
+            "all."
+        )
     if lacking:
         names = ", ".join(_label(each, channels).removeprefix(", ") for each in lacking)
         notes.append(
@@ -191,17 +194,11 @@ def _suffix(channel: _Channel, channels: list[_Channel]) -> str:
 
 
 def _outputs(data: Observations, channels: list[_Channel]) -> Outputs:
-    # Found by its place, as the angles change when their uncertainty is propagated.
-    places = [
-        next(i for i, each in enumerate(data.observations) if channel.part_of(each).measured.any())
-        for channel in channels
-    ]
+    waves = [data.wave(channel.data(data).observations[0]) for channel in channels]
 
-    def outputs(values: Complex, data: Observations) -> Complex:
-        derived = (
-            _derived(values, data.wave(data.observations[place]), channel.polarization)
-            for place, channel in zip(places, channels, strict=True)
-        )
+    def outputs(values: Complex) -> Complex:
+        pairs = zip(waves, channels, strict=True)
+        derived = (_derived(values, wave, channel.polarization) for wave, channel in pairs)
         return np.hstack([values, *derived])
 
     return outputs

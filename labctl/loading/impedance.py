@@ -3,7 +3,6 @@
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.data.schemas.dataset import Dataset
 from labctl.data.schemas.fixtures import Fixture
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE
 
@@ -14,13 +13,6 @@ def line_impedance(fixture: Fixture, stated: float | None) -> float:
     """Return the empty fixture's impedance in ohms, at normal incidence and far above cut-off."""
     usual = _COAX_OHM if fixture.coax else FREE_SPACE_IMPEDANCE
     return stated or (fixture.microstrip.impedance if fixture.microstrip else usual)
-
-
-def magnification(dataset: Dataset) -> float:
-    """Return about the most by which renormalising enlarges an error of the dataset's files."""
-    stated = (x.reference_impedance or dataset.reference_impedance for x in dataset.measurements)
-    ratios = [line_impedance(dataset.fixture, x.line) / x.file for x in stated if x]
-    return max((max(each, 1 / each) for each in ratios), default=1.0)
 
 
 def wave_impedance(

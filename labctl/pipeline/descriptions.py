@@ -6,8 +6,7 @@ and never applied unasked. The exception is a small change of a holder's stated 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,26 +16,23 @@ from labctl.data.schemas.conventions import Flipped, ReferenceImpedance
 from labctl.data.schemas.dataset import Dataset
 from labctl.data.schemas.fixtures import GUIDES, Fixture
 from labctl.errors import InputError
-from labctl.extraction.engine import Extraction
+from labctl.extraction.engine import Extraction, extraction
 from labctl.extraction.fit.determinacy import is_determined, poses_of
-from labctl.extraction.fit.problem import Problem
-from labctl.extraction.models import MODELS, Model
-from labctl.extraction.observations import Observation, Observations, Surroundings
+from labctl.extraction.models import MODELS
 from labctl.extraction.result import Result
-from labctl.extraction.selection.coarse_fit import CoarseFit
-from labctl.extraction.selection.geometry import place
-from labctl.extraction.selection.holder import HolderLength, holder_length
-from labctl.extraction.selection.least_score import least_dielectric_level, least_score
+from labctl.extraction.selection.descriptions import DIELECTRIC, Description, Ranking, holder_change
+from labctl.extraction.selection.explanation import Explanation, price_of_lengths
+from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_words
 from labctl.extraction.selection.position import likely_offsets
-from labctl.extraction.thresholds import COMPLETE, DECISIVE, NEAR_VALUE, PRICE, RIPPLE
-from labctl.loading.impedance import completed, line_impedance, renormalised
+from labctl.extraction.selection.search import asked
+from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
+from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, PRICE
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observations
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, IS_TRANSMISSION
-from labctl.physics.stack import Junction
 
-_POINTS = 32
 _THIN = 1.0  # radians of free space, at the highest frequency
 _SOLVER_OHMS = 50.0
-_DIELECTRIC = MODELS["dielectric"]
 _USUAL_PORTS = ["front TE", "front TM", "back TE", "back TM"]
 
 
@@ -50,128 +46,91 @@ class _Change:
     written: str
     price: float = 2 * PRICE
     is_plain: bool = False  # any sample fits after it, so only a dielectric is evidence for it
+    errors_came_first: bool = False  # before the file was referred to another impedance
 
 
-def better_description(
-    dataset: Dataset, data: Observations, found: Extraction, load: Callable[[Dataset], Observations]
-) -> str | HolderLength | None:
-    """Return advice on a key that would explain the data better, or a holder's true length."""
-    model = MODELS[found.result.model]
-    suspicion = found.misfit + found.complexity
-    jumps = [] if dataset.flipped else list(_jumps(data))
+def stated_bench(dataset: Dataset, data: Observations) -> Measurement:
+    """Return the bench as the dataset describes it, with all that its key `fit` names unknown."""
+    if "thickness" in dataset.fit and _has_holder(dataset, data):
+        # A thin sample in a short holder looks just like a thinner one.
+        data = replace(data, uncertainty=replace(data.uncertainty, holder=TYPICAL_HOLDER))
+    return asked(data, dataset.fit)
+
+
+def best_described(
+    dataset: Dataset, found: Extraction, load: Callable[[Dataset], Observations]
+) -> tuple[Extraction, str | None]:
+    """Return the extraction to give, and advice on any key that would explain the data better."""
+    model, data = MODELS[found.result.model], found.measurement.data
+    ranking, fits_thickness = Ranking(found.measurement, model), "thickness" in dataset.fit
     misfits = bool({"misfit", "reflection_conflict"} & found.result.flags.keys())
+    # A thin sample takes up most of a wrong fixture or plane in its ε, and misfits very little. So
+    # does any sample in a fitted thickness.
+    is_thin = data.wave(data.observations[0]).k0[-1] * data.thicknesses[-1] < _THIN
+    may_hide = misfits and (is_thin or fits_thickness)
+    may_hide |= fits_thickness and price_of_lengths(found.measurement) > PRICE
+    may_hide |= bool(found.refusal) or not found.result.valid.any()  # there is nothing to lose
     has_holder = _has_holder(dataset, data) and (misfits or model.is_magnetic)
-    # A thin sample takes up most of a wrong fixture or plane in its ε, and misfits very little.
-    may_hide = misfits and data.wave(data.observations[0]).k0[-1] * data.thicknesses[-1] < _THIN
-    may_hide |= not found.result.valid.any()  # then there is nothing to lose
-    if not jumps and (dataset.is_uncorrected or not (has_holder or may_hide or suspicion > PRICE)):
-        return None
-    models = [model] if model.is_sheet else list(dict.fromkeys([_DIELECTRIC, model]))
-    models = [each for each in models if is_determined(each, poses_of(data))]
-    axes = found.result.geometry.get("axes_degrees", (0.0,))[0]
+    jumps = [] if dataset.flipped else list(_jumps(data))
+    is_suspect = has_holder or may_hide or found.misfit + found.complexity > PRICE
+    if not jumps and (dataset.is_uncorrected or not is_suspect):
+        return found, None
 
-    @cache
-    def stated() -> float:
-        forms = [] if jumps else _forms(dataset, data.turned(axes))
-        return min((_best_score(each, models) for each in forms), default=np.inf)
-
-    is_bare = not any(each.surroundings for each in data.observations)
-    best: str | HolderLength | None = None
-    least = np.inf
-    if has_holder and not jumps and models[0] is _DIELECTRIC and (length := holder_length(data)):
-        # A user who names a magnetic model has said that μ is not 1.
-        score = length.fit.evidence.score + PRICE * (
-            1 + (bool(dataset.model) and model.is_magnetic)
-        )
-        # A model that nobody named may have won by leaving only noise, and so may this.
-        if score - COMPLETE * (length.fit.fits and not dataset.model) < stated():
-            best, least = length, score
-        elif length.fit.evidence.score < stated():
-            best = replace(length, is_decided=False)
-    for change in jumps or _changes(dataset, data, found, may_hide):
+    def changed(change: _Change) -> Measurement:
         other = dataset.model_copy(update={change.key: change.value})
-        try:
-            changed = load(other).turned(axes)
-        except InputError:
-            continue
+        loaded = load(other)
+        if change.errors_came_first:
+            loaded = loaded.changed(lambda each: replace(each, mismatch=None))
+        return stated_bench(other, loaded)
+
+    def described(change: _Change) -> Description:
         # Complexity alone speaks only for a description under which the sample is a dielectric.
         is_plain = change.is_plain or not (jumps or found.misfit > PRICE)
-        judges = [MODELS[change.value]] if change.key == "model" else models[: 2 - is_plain]
-        # Renormalising for no reason shrinks most errors, so then only the file's form counts.
-        is_unfounded = change.key == "reference_impedance" and change.price > 0
-        for form, each in product(_forms(other, changed)[is_unfounded:], judges):
-            problem = _placed(form, each)
-            # Advice is given only if following it fits.
-            if not (jumps or _may_fit(problem, is_bare)):
-                continue
-            if change.price + 2 * PRICE * len(each.parameters) < min(least, stated()):
-                fit = CoarseFit.of(problem, most=_POINTS)
-                score = fit.evidence.score + change.price
-                if (jumps or fit.evidence.is_near_the_data) and score < min(least, stated()):
-                    best, least = _advice(change, fit), score
-    return best
+        judges = ranking.models[:1] if is_plain else ranking.models
+        judges = (MODELS[change.value],) if change.key == "model" else judges
+        return Description(partial(changed, change), change.price, judges)
+
+    holder = ranking.other_holder() if has_holder and not (jumps or fits_thickness) else None
+    # A user who names a magnetic model has said that μ is not 1.
+    price = 2 * PRICE if dataset.model and model.is_magnetic else PRICE
+    changes = {described(x): x for x in jumps or _changes(dataset, data, found, may_hide)}
+    to_beat = holder.score + price if holder else np.inf
+    if best := ranking.best(changes, to_beat, is_needed=bool(jumps)):
+        return found, _advice(changes[best[0]], best[1])
+    if holder and holder.score < ranking.score:
+        return _in_holder(dataset, found, holder, is_decided=to_beat < ranking.score), None
+    return found, None
 
 
-def _may_fit(problem: Problem, is_bare: bool) -> bool:
-    """Return whether the model could come near the data, by tests far quicker than a fit."""
-    if problem.model is not _DIELECTRIC:
-        return least_score(problem).level < 2 * RIPPLE
-
-    def from_both_sides(each: Observation) -> Observation:
-        s, measured = completed(each.s, each.measured)
-        return replace(each, s=s, measured=measured) if is_bare and each.surroundings else each
-
-    # The closed forms take the steps of a file's impedance off only with both reflections.
-    return least_dielectric_level(problem.data.changed(from_both_sides)) < 3 * RIPPLE
-
-
-def _placed(data: Observations, model: Model) -> Problem:
-    return Problem(model, place(data, model, (), False).data)
-
-
-def _best_score(data: Observations, models: list[Model]) -> float:
-    """Return the best score of those models, for the data as they are described."""
-    least = np.inf
-    for problem in (_placed(data, each) for each in reversed(models)):
-        if least_score(problem).score < least:
-            found = CoarseFit.of(problem, most=_POINTS).evidence
-            least = min(least, found.score, found.as_stack.score + found.stack_price)
-    return least
+def _in_holder(
+    dataset: Dataset, found: Extraction, holder: Explanation, is_decided: bool
+) -> Extraction:
+    """Extract again with the holder's length that a dielectric shows, or with that much doubt."""
+    named, fits_laws = MODELS.get(dataset.model or ""), "law" in dataset.fit
+    change, sd = holder.estimate.found(holder_change)
+    if is_decided:
+        # Another model cannot find the length, so it takes the dielectric's.
+        known = holder.measurement.having(holder.estimate.for_other_data().unknowns)
+        model = named or DIELECTRIC
+        found = extraction(holder.measurement if model is DIELECTRIC else known, model, fits_laws)
+        assumed = ("μ = 1 was assumed to find the holder's length.", *found.result.assumptions)
+        return replace(found, result=replace(found.result, assumptions=assumed))
+    data = found.measurement.data
+    data = replace(data, uncertainty=replace(data.uncertainty, holder=max(sd, abs(change) / 2)))
+    found = extraction(Measurement.of(data), named, fits_laws)
+    note = (
+        f"A sample with μ = 1 in a holder that is {holder_in_words(change, sd)} explains the data "
+        f"as well. The standard deviations include that length. {MEASURE_THE_HOLDER}"
+    )
+    return replace(found, result=replace(found.result, notes=(note, *found.result.notes)))
 
 
-def _forms(dataset: Dataset, data: Observations) -> list[Observations]:
-    """Return the data and, if they were renormalised, also as the file has them.
-
-    Renormalising magnifies some errors of S and shrinks others, and they may have arisen on either
-    side of it. In the file's form, the steps to its impedance stand around the sample.
-    """
-    if not (stated := dataset.reference_impedance):
-        return [data]
-    line = line_impedance(dataset.fixture, stated.line)
-    ratio, ports = line / stated.file, np.full((len(data.frequency_hz), 4), stated.file)
-
-    @cache
-    def with_steps(own: Surroundings | None) -> Surroundings:
-        around = own or Surroundings(lambda _: [], lambda _: [])
-        return replace(
-            around,
-            front=lambda f: [Junction.step(ratio), *around.front(f)],
-            back=lambda f: around.back(f) + [Junction.step(1 / ratio)] * (not around.on_metal),
-        )
-
-    def referred(each: Observation) -> Observation:
-        s = renormalised(completed(each.s, each.measured)[0], line, ports)
-        return replace(each, s=s, surroundings=with_steps(each.surroundings))
-
-    return [data, data.changed(referred)]
-
-
-def _advice(change: _Change, fit: CoarseFit) -> str:
+def _advice(change: _Change, found: Explanation) -> str:
     written = change.written
     if change.key == "offsets":
-        shift = (fit.problem.data.observations[0].shift or (0.0,))[0]
-        lengths = (round(x * 1e3, 3) + 0.0 for x in np.add(change.value, [shift, -shift]).tolist())
-        written = "[{:g} mm, {:g} mm]".format(*lengths) + written
+        placement = found.measurement.placements[0]
+        offsets = np.add(change.value, [placement.front, placement.back]).tolist()
+        written = "[{:g} mm, {:g} mm]".format(*(round(x * 1e3, 3) + 0.0 for x in offsets)) + written
     return f"The data look as if {change.looks_like}. If so, state {change.key}: {written}"
 
 
@@ -203,12 +162,12 @@ def _changes(
     dataset: Dataset, data: Observations, found: Extraction, may_hide: bool
 ) -> Iterator[_Change]:
     """Yield the changes that are worth their price. A key that the user has stated is believed."""
-    suspicion = found.misfit + found.complexity
+    excess = found.misfit + found.complexity
     for each in _conventions(dataset, data, found.result):
-        is_worth = each.price < suspicion or (each.is_plain and may_hide)
+        is_worth = each.price < excess or (each.is_plain and may_hide)
         if is_worth and each.key not in dataset.model_fields_set:
             yield each
-    is_plain = dataset.model == _DIELECTRIC.name and suspicion > 2 * PRICE
+    is_plain = dataset.model == DIELECTRIC.name and excess > 2 * PRICE
     if is_plain and is_determined(MODELS["isotropic"], poses_of(data)):
         yield _Change("the sample were magnetic", "model", "isotropic", "isotropic")
 
@@ -219,11 +178,11 @@ def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterat
     if has_r and data.is_free_space:
         looks_like = "a solver had referred S to 50 Ω, and not to free space"
         value = ReferenceImpedance(file=_SOLVER_OHMS)
-        # Hardly any material has μ = η0/50 Ω = 7.53, so for such a result a tie is enough.
+        yield (change := _Change(looks_like, "reference_impedance", value, "50 ohm", PRICE, True))
+        # Renormalising for no reason shrinks most errors. But hardly any material has μ = η0/50 Ω.
         mu = float(np.median(result["mu"].real)) if "mu" in result.parameters else 1.0
-        is_telling = abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE
-        price = -DECISIVE if is_telling else PRICE
-        yield _Change(looks_like, "reference_impedance", value, "50 ohm", price, True)
+        if abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE:
+            yield replace(change, price=-DECISIVE, errors_came_first=True)
     if data.is_free_space and not any(each.theta for each in data.observations):
         for name, guide in _guides(f[0], f[-1]):
             yield _Change("the sample filled a waveguide", "fixture", guide, name, PRICE, True)
@@ -245,6 +204,7 @@ def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterat
         yield _flip("reflection were negated", "reflection", f[0] * 0.99, f[-1] * 1.01)
 
 
+@lru_cache
 def _guides(low_hz: float, high_hz: float) -> list[tuple[str, Fixture]]:
     """Return the standard guides in which this band has a single mode."""
     guides = {f"WR-{x}": Fixture.model_validate({"waveguide": f"{GUIDES[x]} in"}) for x in GUIDES}

@@ -1,4 +1,4 @@
-"""This module leads from a file or a dataset to a result."""
+"""From a file or a dataset to a result."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -15,10 +15,10 @@ from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.models import AUTO, MODELS, NONE, model_named
 from labctl.extraction.result import Result
-from labctl.extraction.selection.holder import HolderLength
 from labctl.loading.inputs import dataset_for, dataset_of
 from labctl.loading.sources import Sources
-from labctl.pipeline.descriptions import better_description, require_usual_port_order
+from labctl.measurement.model import Measurement
+from labctl.pipeline.descriptions import best_described, require_usual_port_order, stated_bench
 from labctl.pipeline.response import with_response, without_model
 from labctl.pipeline.verification import verify
 
@@ -111,20 +111,18 @@ def _fitted(
     if dataset.model == NONE:
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
         return without_model(dataset, poses), doubts
-    found = extraction(data, model, dataset.fit)
-    if poses.geometry_doubts and not _is_borne_out(found.result, poses):
-        return found.result, {"wrong_geometry": poses.geometry_doubts}
-    if "thickness" in dataset.fit:
-        return found.result, {}
-    better = better_description(
-        dataset, data, found, lambda x: checked_correction(path, x, sources).measurements
-    )
-    if isinstance(better, HolderLength):
-        if better.is_decided:
-            model = model or better.fit.problem.model
-        found = extraction(better.applied(data), model, dataset.fit)
-        return better.noted(found.result), {}
-    return found.result, {"convention": [better]} if better else {}
+    found = extraction(stated_bench(dataset, data), model, "law" in dataset.fit)
+    doubts = {"wrong_geometry": poses.geometry_doubts}
+    if not poses.geometry_doubts or _is_borne_out(found.result, poses):
+        found, advice = best_described(
+            dataset, found, lambda x: checked_correction(path, x, sources).measurements
+        )
+        doubts = {"convention": [advice]} if advice else {}
+    if found.refusal:
+        if "convention" not in doubts:
+            raise InputError(found.refusal)
+        found = extraction(Measurement.of(data), model, fits_laws=False)  # to carry the advice
+    return found.result, doubts
 
 
 def _is_borne_out(result: Result, poses: CorrectedDataset) -> bool:

@@ -12,9 +12,9 @@ from labctl.data.schemas.limit_lines import band_fault
 from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
 from labctl.extraction.models import NONE
-from labctl.extraction.observations import Observation
 from labctl.extraction.response import ABOVE_FLOOR, GUESSED_NOISE, Response, Take
 from labctl.extraction.result import PoseFit, Result
+from labctl.measurement.observations import Observation
 from labctl.pipeline.limit_test import tested_limits
 
 _NOTABLE_GAIN = 0.01  # of the incident power; a good calibration leaves a few thousandths

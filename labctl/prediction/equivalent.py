@@ -9,13 +9,13 @@ from labctl.arrays import Complex, Mask, Real
 from labctl.errors import InputError
 from labctl.extraction.baselines import forward_entries
 from labctl.extraction.checks.scores import scores
-from labctl.extraction.fit.problem import Problem
 from labctl.extraction.flags import FLAGS, valid_points
 from labctl.extraction.models import MODELS, NRW
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.outcome import fit_model
 from labctl.extraction.result import Score
 from labctl.extraction.two_media import two_media
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import IS_CROSS_POLARIZED, TE, TM
 from labctl.physics.medium import Medium
 from labctl.physics.network import cascade
@@ -93,8 +93,8 @@ def _channel(
 ) -> tuple[EquivalentMedia, Medium]:
     """Return one polarization's media, and its ε, μ and u to be carried to other angles."""
     (seen,) = data.observations
-    wave, both = data.wave(seen), two_media(Problem(_ASYMMETRIC, data))
-    symmetric = NRW.medium(fit_model(Problem(NRW, forward_entries(data, averaged=False))).values)
+    wave, both = data.wave(seen), two_media(_ASYMMETRIC, bench := Measurement(data))
+    symmetric = NRW.medium(fit_model(NRW, forward_entries(bench, averaged=False)).values)
     matrices = {
         STACK: seen.s,
         TWO_MEDIA: both.recomposed[0][1],

@@ -202,6 +202,10 @@ def budgets(summary: Summary, names: Iterable[str]) -> dict[str, dict[str, float
     for row in found.values():
         for source, share in _shares(row).items():
             weights[source] += share
+    for source in [source for source, weight in weights.items() if not weight]:
+        del weights[source]
+        for row in found.values():
+            row.pop(source, None)
     if len(weights) > _MAX_SOURCES:
         minor = sorted(weights, key=lambda source: -weights[source])[_MAX_SOURCES - 1 :]
         for row in found.values():

@@ -140,6 +140,7 @@ def test_coupling_is_not_dropped_to_fit_a_solvers_table(tmp_path):
     np.testing.assert_allclose(again["xi0"], result["xi0"], atol=1e-9)
 
 
+WRITTEN = ("run.json", "summary.json", "parameters.csv", "response.csv", "matrices.csv")  # by a run
 REFUSALS = {
     "_eps.txt": "no table of S-parameters",
     ".prn": "no table of S-parameters",
@@ -150,8 +151,8 @@ REFUSALS = {
 
 def test_every_shared_file_is_read_or_refused_for_its_reason():
     third_party("formats")
-    paths = [p for p in THIRD_PARTY.rglob("*.*") if p.suffix not in (".md", ".yaml")]
-    paths = [p for p in paths if p.name not in ("run.json", "summary.json", "parameters.csv")]
+    paths = [p for p in THIRD_PARTY.rglob("*.*") if p.suffix not in (".md", ".yaml", ".py", ".npz")]
+    paths = [p for p in paths if p.name not in WRITTEN]
     assert len(paths) > 50
     for path in paths:
         if reason := next((why for end, why in REFUSALS.items() if path.name.endswith(end)), None):

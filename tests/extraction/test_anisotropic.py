@@ -9,10 +9,20 @@ import labctl
 from labctl.data.schemas.adl import Adl
 from labctl.extraction.engine import extract_parameters
 from labctl.extraction.models import MODELS
-from labctl.extraction.observations import Observation, Observations
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_TRANSMISSION, Incidence
 from labctl.physics.medium import Medium
-from tests.support import X_BAND, C, airy, dataset, demo_truth, errors_in_sd, noisy, observe
+from tests.support import (
+    X_BAND,
+    C,
+    airy,
+    dataset,
+    demo_truth,
+    errors_in_sd,
+    noisy,
+    observe,
+    restated,
+)
 
 POSES = [(0, 0), (45, 0), (45, 90)]
 GRAIN = {"eps_x": 2.5 - 0.01j, "eps_y": 4.1 - 0.05j, "eps_z": 3.2 - 0.02j}
@@ -63,7 +73,7 @@ def test_thick_biaxial_dielectric_from_oblique_transmission_alone(seed):
 )
 def test_axes_that_are_turned_against_the_holder_are_found(angle, poses):
     seen = observe(X_BAND, CRYSTAL, 5e-3, [(theta, phi - angle) for theta, phi in poses], 1e-3)
-    data = seen.turned(-angle).only(IS_TRANSMISSION)
+    data = restated(seen, phi=angle).only(IS_TRANSMISSION)
     result = extract_parameters(data, MODELS["biaxial-dielectric"])
     found, sd = result.geometry["axes_degrees"]
     assert abs(found - angle) < 4 * sd < 0.2
@@ -71,7 +81,7 @@ def test_axes_that_are_turned_against_the_holder_are_found(angle, poses):
 
 
 def test_grain_of_a_board_from_normal_incidence_alone():
-    data = observe(X_BAND, CRYSTAL, 8e-3, [(0, -20)], 1e-3).turned(-20)
+    data = restated(observe(X_BAND, CRYSTAL, 8e-3, [(0, -20)], 1e-3), phi=20)
     result = extract_parameters(data, None)
     assert result.model == "uniaxial-x-dielectric"
     assert result.geometry["axes_degrees"][0] == pytest.approx(20, abs=0.05)

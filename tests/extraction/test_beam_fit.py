@@ -10,7 +10,7 @@ import labctl
 from labctl.errors import InputError
 from labctl.extraction.engine import extract_parameters
 from labctl.extraction.models import MODELS
-from labctl.extraction.observations import (
+from labctl.measurement.observations import (
     GeometryUncertainty,
     Observation,
     Observations,
@@ -22,7 +22,16 @@ from labctl.physics.medium import Medium
 from labctl.physics.network import move_planes
 from labctl.physics.stack import METAL, Layer, Sheet, stack_s
 from tests.extraction.test_asymmetric import by_abcd
-from tests.support import REFERENCE, X_BAND, airy, dataset, errors_in_sd, noisy, read_table
+from tests.support import (
+    REFERENCE,
+    X_BAND,
+    airy,
+    dataset,
+    errors_in_sd,
+    noisy,
+    read_table,
+    restated,
+)
 
 F = X_BAND[::2]
 BEAM = Beam(0.045)
@@ -97,7 +106,7 @@ def test_the_assumptions_give_the_true_size_of_a_beam_and_of_the_thickness():
     result = extract_parameters(plane, dielectric)
     focused = replace(measured(parts, poses, Beam(2, True)), beam=None)
     for other, sentence in zip(
-        (focused, plane.thickened(1e-5)), result.assumptions[-2:], strict=True
+        (focused, restated(plane, 1e-5)), result.assumptions[-2:], strict=True
     ):
         step = (extract_parameters(other, dielectric)["eps"] - result["eps"])[len(F) // 2]
         stated = float(sentence.split("ε′ by ")[1].split()[0])
@@ -172,7 +181,7 @@ def test_the_turntables_zero_is_found_and_not_invented(zero, beam):
 
 def test_an_unstated_beam_or_a_slightly_wrong_thickness_is_not_taken_for_a_zero():
     data = measured(slab(0.006, eps=2.6 - 0.02j))
-    for other in (replace(data, beam=None), data.thickened(2e-5)):
+    for other in (replace(data, beam=None), restated(data, 2e-5)):
         assert "zero_degrees" not in extract_parameters(other, MODELS["dielectric"]).geometry
 
 
@@ -188,8 +197,14 @@ def test_a_stated_tilt_covers_the_reflection_that_it_loses(key):
 def test_a_waist_that_is_one_deviation_off_errs_by_one_deviation():
     truth = {"eps": 2.05 - 6e-4j}
     data = measured(slab(0.025, **truth), BENCH[1:2], uncertainty=GeometryUncertainty(waist=0.1))
-    result = extract_parameters(replace(data, beam=BEAM.scaled(1.1)), MODELS["dielectric"])
+    data = replace(data, beam=BEAM.scaled(1.1))
+    result = extract_parameters(
+        data.only(np.eye(4, k=-2, dtype=bool) & (np.arange(4) == 0)), MODELS["dielectric"]
+    )
     assert np.median(errors_in_sd(result, truth)) == pytest.approx(1, abs=0.2)
+    # TE and TM together show the waist.
+    result = extract_parameters(data, MODELS["dielectric"])
+    assert result.geometry["waist_m"][0] == pytest.approx(BEAM.waist, rel=0.005)
 
 
 @pytest.mark.parametrize(("size", "is_noted"), [(3.7, True), (4.4, False)])
@@ -203,7 +218,7 @@ def test_the_samples_edge_is_in_the_budget_and_noted_above_minus_40_db(size, is_
 
 
 def test_the_thickness_is_fitted_through_the_beam():
-    data = measured(slab(0.012, eps=2.6 - 0.02j), BENCH[:1]).thickened(3e-4)
+    data = restated(measured(slab(0.012, eps=2.6 - 0.02j), BENCH[:1]), 3e-4)
     found, sd = extract_parameters(data, MODELS["dielectric"], ["thickness"]).geometry[
         "thickness_m"
     ]

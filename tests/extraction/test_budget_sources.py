@@ -12,7 +12,7 @@ from scipy.stats import norm
 import labctl
 from labctl.extraction.engine import extract_parameters
 from labctl.extraction.models import MODELS
-from labctl.extraction.observations import GeometryUncertainty, Observation, Observations
+from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
 from labctl.physics.beam import Beam
 from tests.support import (
     REFERENCE,
@@ -31,7 +31,6 @@ DENSE = np.linspace(8.2e9, 12.4e9, 201)
 EPS, MU, D = 4.3 - 0.08j, 1.4 - 0.05j, 3e-3
 FORWARD, ACROSS = np.array([[1, 0], [1, 0]]), np.array([[0, 1], [1, 0]])
 CASES = ROOT / "tests" / "cases"
-target = pytest.mark.xfail(strict=False, reason="the unknowns are not yet fitted together")
 
 
 def seen(s, theta=0, phi=0, kept=1, noise=1e-4, thickness=D, **fields):
@@ -379,7 +378,6 @@ def test_misfit_ripple_and_gain_cover_echoes(model, truth, kept):
 # Unknowns and errors together
 
 
-@target
 @pytest.mark.parametrize(
     ("is_stated", "is_wrong"),
     [(False, False), (True, False), (True, True)],
@@ -410,7 +408,6 @@ def test_intervals_cover_ripple_whatever_is_stated(is_stated, is_wrong):
     assert 0.9 <= real <= (0.99 if is_stated == is_wrong else 1)
 
 
-@target
 def test_a_thickness_from_a_poor_guess_is_right_or_not_valid():
     path = CASES / "unknown-thickness.s2p"
     result = labctl.extract(path, "dielectric", thickness="10 mm", fit="thickness")
@@ -418,11 +415,10 @@ def test_a_thickness_from_a_poor_guess_is_right_or_not_valid():
     assert not result.valid.any() or thickness == pytest.approx(5.3e-3, rel=0.01)
 
 
-@target
 @pytest.mark.parametrize("model", ["dielectric", None])
 @pytest.mark.parametrize(
     ("name", "thickness", "advice"),
-    [("guide", "3 mm", "WR-90"), ("thru", "2 mm", "normalised_to_empty")],
+    [("guide", "3 mm", "WR-90"), ("thru", "2 mm", "offsets")],
 )
 def test_a_fitted_thickness_hides_no_slip_of_the_description(name, thickness, advice, model):
     path = CASES / f"{name}-fit-thickness.s2p"
@@ -432,7 +428,6 @@ def test_a_fitted_thickness_hides_no_slip_of_the_description(name, thickness, ad
     assert any(advice in note for note in result.notes)
 
 
-@target
 def test_a_holders_length_and_a_thickness_are_found_together(tmp_path):
     cutoff = C / 2 / 22.86e-3
     s = between_planes(F, airy(F, D, EPS, cutoff=cutoff), 0.0199, 0.0297, cutoff)

@@ -16,7 +16,8 @@ from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS, SHEET
 from labctl.extraction.noise import running_median
-from labctl.extraction.observations import Observation, Observations, Surroundings
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observation, Observations, Surroundings
 from labctl.physics.incidence import IS_TRANSMISSION
 from labctl.physics.medium import Medium
 from labctl.physics.roots import logarithm, square_root
@@ -133,7 +134,8 @@ def test_a_branch_that_is_certain_early_is_the_one_that_the_full_search_finds(ma
 
 def test_one_step_scores_a_left_out_pose_as_a_whole_fit_does():
     data, name = omega_data()
-    agreed = outcome.fit_model(problem := Problem(MODELS[name], data))
+    agreed = outcome.fit_model(MODELS[name], Measurement(data))
+    problem = agreed.problem
     misfit = replace(agreed.assessment, misfit=np.ones(len(X_BAND), bool))
     quick, full = (
         [

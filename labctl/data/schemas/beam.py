@@ -9,7 +9,7 @@ from labctl.arrays import Real
 from labctl.data.schemas import plausible
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.units import LENGTH, Angle, Dimension, Length, Thickness, plain_number
-from labctl.extraction.observations import GeometryUncertainty
+from labctl.measurement.observations import GeometryUncertainty
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import SPEED_OF_LIGHT
 

@@ -14,26 +14,26 @@ _AT_THE_NOISE, _FAR_OFF = 12, 3000  # χ² for each entry, of a start before it 
 
 
 def fitted_candidates(
-    problem: Problem, sd: Real, starts: Starts, turns: Index, points: Index, heard: Mask
+    problem: Problem, sd: Real, starts: Starts, turns: Index, points: Index, clear: Mask
 ) -> tuple[Complex, Real]:
     """Fit `turns[branch, point]`, and return the values [branch, point, parameter] and their χ².
 
     Where one start is at the noise already, those that are far off are left as they are. Of very
     many branches, only those that fit best and those that are flattest where the waves are
-    `heard` are kept.
+    `clear` are kept.
     """
     at = np.tile(points, len(turns))
     values = starts.values(turns.ravel(), at).reshape(*turns.shape, -1)
     cost = chi_squared(problem, sd, values, points)
     is_settled = (
-        np.quantile(np.fmin(cost[:, heard].min(axis=0), 1e100), 0.9) < _AT_THE_NOISE * sd.shape[1]
+        np.quantile(np.fmin(cost[:, clear].min(axis=0), 1e100), 0.9) < _AT_THE_NOISE * sd.shape[1]
     )
     hopeful = cost < (_FAR_OFF * sd.shape[1] if is_settled else np.inf)
-    hopeful |= (hopeful[:, heard].mean(axis=1) > 0.3)[:, None] | ~hopeful.any(axis=0)
+    hopeful |= (hopeful[:, clear].mean(axis=1) > 0.3)[:, None] | ~hopeful.any(axis=0)
     if hopeful.sum() > 2 * _MAX_FITTED:
-        sizes = abs(values[:, heard, 0])
+        sizes = abs(values[:, clear, 0])
         # With no spare equation every branch fits alike, and the smaller values are then kept.
-        misfit = (np.median(cost[:, heard], axis=1) + sd.shape[1]) * sizes.mean(axis=1) ** 0.1
+        misfit = (np.median(cost[:, clear], axis=1) + sd.shape[1]) * sizes.mean(axis=1) ** 0.1
         ranks = np.array([misfit, sizes.std(axis=1) / sizes.mean(axis=1)])
         is_kept = ranks.argsort().argsort().min(axis=0) < max(_MAX_FITTED // len(points), 8)
         hopeful[~is_kept], cost[~is_kept] = False, np.inf
@@ -42,14 +42,14 @@ def fitted_candidates(
     found = fit(problem, sd, trials.values[rows], at[rows], _ITERATIONS)
     trials.adopt(rows, found, np.ones(len(rows), bool))
     if not is_settled:
-        _polish(problem, sd, trials, points, heard)
+        _polish(problem, sd, trials, points, clear)
     return trials.values.reshape(values.shape), trials.cost.reshape(cost.shape)
 
 
-def _polish(problem: Problem, sd: Real, trials: Fit, points: Index, heard: Mask) -> None:
+def _polish(problem: Problem, sd: Real, trials: Fit, points: Index, clear: Mask) -> None:
     """Fit the better branches again from their own trend, so that none loses by a poor start."""
     cost = trials.cost.reshape(-1, len(points))
-    near_best = np.sum(heard & (cost < 30 * cost.min(axis=0) + sd.shape[1]), axis=1)
+    near_best = np.sum(clear & (cost < 30 * cost.min(axis=0) + sd.shape[1]), axis=1)
     count = min(_MAX_POLISHED, int(np.count_nonzero(near_best)))
     if not count:
         return

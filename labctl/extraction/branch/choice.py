@@ -53,16 +53,16 @@ class Choice:
 
 
 def choose_branch(
-    problem: Problem, sd: Real, starts: Starts, audible: Mask, is_clear: Mask
+    problem: Problem, sd: Real, starts: Starts, above_noise: Mask, is_clear: Mask
 ) -> Choice:
     """Choose the turns of the start's reference mode.
 
-    `audible` marks where that mode stands above the noise, and `is_clear` where all modes do.
+    `above_noise` marks where that mode stands above the noise, and `is_clear` where all modes do.
     """
     mode = starts.reference
-    unbroken = mode.unbroken & audible[1:] & audible[:-1]
+    unbroken = mode.unbroken & above_noise[1:] & above_noise[:-1]
     stretch = np.append(0, np.cumsum(~unbroken))
-    points = _search_points(stretch, audible)
+    points = _search_points(stretch, above_noise)
     # Counted from the turn that each stretch's phase lies in, the same number means a like index.
     first, turns = np.zeros_like(stretch), starts.likely_turns
     if turns is None:
@@ -70,9 +70,9 @@ def choose_branch(
         first = -np.round(mean / (2 * np.pi)).astype(np.intp)[stretch]
         turns = _plausible_turns(mode, first, unbroken, problem.data.estimate)
     tried = turns[:, None] + first[points]
-    say = say_of(audible, is_clear)[points]
-    values, cost = fitted_candidates(problem, sd, starts, tried, points, say > say.max() / 2)
-    evidence = Evidence.of(problem, sd, points, values, cost, say, starts.index_squared)
+    shares = point_weights(above_noise, is_clear)[points]
+    values, cost = fitted_candidates(problem, sd, starts, tried, points, shares > shares.max() / 2)
+    evidence = Evidence.of(problem, sd, points, values, cost, shares, starts.index_squared)
     index = np.sqrt(evidence.curves[-1]) * mode.k0d[points]
     search = _Search(evidence, stretch[points], index.real + 1j * abs(index.imag))
 
@@ -81,8 +81,8 @@ def choose_branch(
     if has_spare and evidence.along(best[None]).fits_to_noise:
         search = replace(search, evidence=evidence.without_ripple(best, sd.shape[1]))
         best, margins = search.through(search.evidence.misfit)
-    is_heard = audible[points]
-    is_certain = has_spare and bool(np.all(margins[:, is_heard] > _BEYOND_ANY_LAW))
+    is_above = above_noise[points]
+    is_certain = has_spare and bool(np.all(margins[:, is_above] > _BEYOND_ANY_LAW))
     # Where no branch comes near the data, laws for its values would mean nothing.
     if not is_certain and np.median(evidence.residual.min(axis=0)) < (2 * GROSS_RESIDUAL) ** 2:
         best, margins, score = search.by_laws(problem.data.estimate)
@@ -105,9 +105,9 @@ def choose_branch(
     )
 
 
-def say_of(audible: Mask, is_clear: Mask) -> Real:
+def point_weights(above_noise: Mask, is_clear: Mask) -> Real:
     """Return each frequency's weight in a score. A wave in the noise gives values at random."""
-    return np.asarray(1.0 * (audible & is_clear) + 0.02 * audible + (not audible.any()))
+    return np.asarray(1.0 * (above_noise & is_clear) + 0.02 * above_noise + (not above_noise.any()))
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class _Search:
         evidence, columns = self.evidence, np.arange(len(self.stretch))
         paths, scores = np.zeros((0, len(columns)), np.intp), np.zeros(0)
         laws: list[Complex] = []
-        burdens: list[float] = []
+        complexities: list[float] = []
         proposed = self._first_paths()
         for _ in range(_ROUNDS):
             seen = {each.tobytes() for each in paths}
@@ -151,14 +151,14 @@ class _Search:
             found = evidence.along(fresh := np.array(list(new.values()))).laws
             paths, scores = np.vstack([paths, fresh]), np.append(scores, found.score)
             laws += list(found.values.swapaxes(0, 1))
-            burdens += found.burden.tolist()
+            complexities += found.complexity.tolist()
             proposed = [x for i in scores.argsort()[:_KEPT] for x in self._near(paths[i], laws[i])]
 
-        lead = np.clip(LEAD_SHARE * burdens[scores.argmin()], DECISIVE, MAX_LEAD)
+        lead = np.clip(LEAD_SHARE * complexities[scores.argmin()], DECISIVE, MAX_LEAD)
         if estimate:
-            size = abs(evidence.curves[-1][paths, columns]) @ evidence.say
+            size = abs(evidence.curves[-1][paths, columns]) @ evidence.shares
             distance = abs(np.log(size / estimate)) + (
-                evidence.curves[0][paths, columns].real @ evidence.say < 0
+                evidence.curves[0][paths, columns].real @ evidence.shares < 0
             )
             distance[scores > scores.min() + lead] = np.inf
             if distance.min() < NEAR_ESTIMATE:
@@ -166,11 +166,11 @@ class _Search:
         # A short stretch hardly changes a path's score, so the best path's laws judge it alone.
         best, margins = self.through(evidence.pointwise + evidence.away_from(laws[scores.argmin()]))
         chosen = paths[scores.argmin()]
-        if (best != chosen) @ evidence.say > MIN_RIVAL_SHARE:
+        if (best != chosen) @ evidence.shares > MIN_RIVAL_SHARE:
             best, margins = chosen, np.full(margins.shape, np.inf)
         differs = self._differs(best)[paths, columns]
         for path, score, where in zip(paths, scores, differs, strict=True):
-            if where @ evidence.say > MIN_RIVAL_SHARE:
+            if where @ evidence.shares > MIN_RIVAL_SHARE:
                 cells = path[where], columns[where]
                 margins[cells] = np.minimum(
                     margins[cells], (score - scores.min()) * DECISIVE / lead
@@ -184,7 +184,7 @@ class _Search:
     def _first_paths(self) -> list[Index]:
         """Return the path of least misfit and gain, and those of one turn or of one index."""
         evidence = self.evidence
-        rows = np.flatnonzero((evidence.weight[-1] > 0) @ evidence.say > MIN_RIVAL_SHARE)
+        rows = np.flatnonzero((evidence.weight[-1] > 0) @ evidence.shares > MIN_RIVAL_SHARE)
         plain, level = (
             self.through(evidence.pointwise)[0],
             rows[:, None].repeat(len(self.stretch), 1),
@@ -209,15 +209,15 @@ class _Search:
 
         They bridge a coarse grid, and the breaks in the phase of a faint transmission.
         """
-        anchor, index = self.evidence.say.argmax(), self.phase / self.evidence.frequency_hz
+        anchor, index = self.evidence.shares.argmax(), self.phase / self.evidence.frequency_hz
         rows = np.flatnonzero(self.evidence.weight[-1, :, anchor] > 0)
         paths = np.tile(rows[:, None], len(self.stretch))
-        is_heard = self.evidence.say > self.evidence.say.max() / 2
+        is_above = self.evidence.shares > self.evidence.shares.max() / 2
         for onward in (range(anchor + 1, len(self.stretch)), range(anchor - 1, -1, -1)):
             last = index[rows, anchor]
             for i in onward:
                 paths[:, i] = abs(index[:, i] - last[:, None]).argmin(axis=1)
-                last = index[paths[:, i], i] if is_heard[i] else last
+                last = index[paths[:, i], i] if is_above[i] else last
         return paths
 
     def _near(self, path: Index, laws: Complex) -> list[Index]:
@@ -229,20 +229,20 @@ class _Search:
 
     @cached_property
     def _long_stretches(self) -> list[Mask]:
-        shares = np.bincount(self.stretch, self.evidence.say)
+        shares = np.bincount(self.stretch, self.evidence.shares)
         return [self.stretch == x for x in np.argsort(-shares)[:3] if shares[x] > MIN_RIVAL_SHARE]
 
 
-def _search_points(stretch: Index, audible: Mask) -> Index:
-    """Return points across the band, and more in each of the shorter stretches that are heard."""
-    count, heard = len(stretch), np.flatnonzero(audible | ~audible.any())
+def _search_points(stretch: Index, above_noise: Mask) -> Index:
+    """Return points across the band, and more in each of the shorter stretches that are clear."""
+    count, clear = len(stretch), np.flatnonzero(above_noise | ~above_noise.any())
     points: list[Index | Real] = [
-        heard[np.linspace(0, len(heard) - 1, _SEARCH_POINTS).round().astype(np.intp)]
+        clear[np.linspace(0, len(clear) - 1, _SEARCH_POINTS).round().astype(np.intp)]
     ]
-    if not audible.all():
+    if not above_noise.all():
         points.append(np.linspace(0, count - 1, min(count, _SEARCH_POINTS // 4)))
     _, first, lengths = np.unique(stretch, return_index=True, return_counts=True)
-    short = np.flatnonzero(audible[first] & (lengths * _SEARCH_POINTS < 3 * count))
+    short = np.flatnonzero(above_noise[first] & (lengths * _SEARCH_POINTS < 3 * count))
     for each in short[np.argsort(-lengths[short], kind="stable")][: 4 * _SEARCH_POINTS]:
         points.append(np.linspace(first[each], first[each] + lengths[each] - 1, 3))
     return np.unique(np.concatenate(points).round().astype(np.intp))

@@ -33,7 +33,7 @@ class ScoredLaws:
     poles: Index  # [curve, candidate]
     score: Real  # [candidate]
     price: Real  # [curve, candidate]: the part of the score that pays for poles
-    burden: Real  # [candidate]: the part that a passive, constant material would not have
+    complexity: Real  # [candidate]: the part that a passive, constant material would not have
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Evidence:
     weight: Real  # laid out like `curves`: the change of S for a unit change of each
     residual: Real  # [candidate, frequency]: the mean square in S
     variance: Real  # [frequency]: of each part of S, from the known errors
-    say: Real  # [frequency]: each one's share of the score
+    shares: Real  # [frequency]: each one's share of the score
     is_diagonal: Mask  # [curve]: an ε or a μ
     tests: int
     may_be_stack: bool  # the faces differ, so the parameters may only stand for several layers
@@ -64,13 +64,13 @@ class Evidence:
         points: Index,
         values: Complex,
         cost: Real,
-        say: Real,
+        shares: Real,
         index_squared: Callable[[Complex, Index], Complex] | None = None,
     ) -> "Evidence":
         """Weigh `values[candidate, point, parameter]`, whose fits left the χ² `cost`.
 
-        `say` is each point's weight. Values that are NaN, or that miss S by far more than another
-        candidate's, are left with no weight.
+        `shares` is each point's weight. Values that are NaN, or that miss S by far more than
+        another candidate's, are left with no weight.
         """
         model, count = problem.model, values.shape[-1]
         residual, variance = mean_squares(cost, sd[points])
@@ -98,7 +98,7 @@ class Evidence:
             weight[:kept],
             residual,
             variance,
-            say / say.sum(),
+            shares / shares.sum(),
             np.append(model.diagonal, False)[:kept],
             tests_of(problem),
             not model.is_mirrored,
@@ -109,7 +109,7 @@ class Evidence:
     def of_fit(self, problem: Problem, sd: Real, fit: Fit) -> "Evidence":
         """Return the evidence of another fit over the whole band, at the same frequencies."""
         at = np.searchsorted(problem.data.frequency_hz, self.frequency_hz)
-        return Evidence.of(problem, sd, at, fit.values[None, at], fit.cost[None, at], self.say)
+        return Evidence.of(problem, sd, at, fit.values[None, at], fit.cost[None, at], self.shares)
 
     def along(self, paths: Index) -> "Evidence":
         """Return new candidates, each of which takes `paths[new, frequency]` of the old ones."""
@@ -127,16 +127,18 @@ class Evidence:
 
         Each frequency is then an observation of its own.
         """
-        usual = np.median(self.residual[best, np.arange(len(best))][self.say > self.say.max() / 2])
+        usual = np.median(
+            self.residual[best, np.arange(len(best))][self.shares > self.shares.max() / 2]
+        )
         # Noise that was read from a coarse grid is too high, and the residual shows by how much.
         variance = np.maximum(np.minimum(self.variance, 2 * usual), thresholds.CONVERGED**2)
         excess = (self.residual - self.residual.min(axis=0)) * columns / variance
         white = thresholds.WHITE_SHARE * np.minimum(excess, 2 * thresholds.DECISIVE)
-        return replace(self, white=white / self.say.max())
+        return replace(self, white=white / self.shares.max())
 
     def within(self, where: Mask) -> "Evidence":
         """Return the evidence of those frequencies alone."""
-        return replace(self, say=self.say * where / (self.say @ where))
+        return replace(self, shares=self.shares * where / (self.shares @ where))
 
     @cached_property
     def misfit(self) -> Real:
@@ -155,7 +157,7 @@ class Evidence:
         gain = (self.curves.imag.clip(min=0) * self.weight)[self.is_diagonal] / thresholds.RIPPLE
         return np.asarray(thresholds.GAIN_COUNT * np.log1p(np.square(gain)).sum(axis=0))
 
-    def suspicion(self, is_tested: bool) -> tuple[float, float]:
+    def excess_score(self, is_tested: bool) -> tuple[float, float]:
         """Return the parts of the first candidate's score that a wrong description could cause.
 
         The first is gain, and misfit beyond the ripple. With no spare equation nothing misfits,
@@ -166,16 +168,16 @@ class Evidence:
             own = self._parameters
             misfit += beyond_ripple(self._distance[own] ** 2).sum(axis=0)
             laws = self.laws.values[own, 0]
-            away = abs(laws - self.is_diagonal[own, None]) @ self.say > thresholds.NEAR_VALUE / 2
+            away = abs(laws - self.is_diagonal[own, None]) @ self.shares > thresholds.NEAR_VALUE / 2
             numbers = self.laws.price[own, 0].sum() + 2 * thresholds.PRICE * away[1:].sum()
-        return float((misfit + self._gain[0]) @ self.say), float(numbers)
+        return float((misfit + self._gain[0]) @ self.shares), float(numbers)
 
     @property
-    def is_lawless(self) -> bool:
+    def follows_no_law(self) -> bool:
         """Whether the first candidate is far from passive laws, or near only the most elaborate."""
         count = len(self.curves[self._parameters])
-        is_far = self.suspicion(is_tested=False)[0] > count * thresholds.MAX_UNEXPLAINED
-        return bool(is_far or self.laws.burden[0] > count * thresholds.MAX_BURDEN)
+        is_far = self.excess_score(is_tested=False)[0] > count * thresholds.MAX_UNEXPLAINED
+        return bool(is_far or self.laws.complexity[0] > count * thresholds.MAX_COMPLEXITY)
 
     def ripple(self, least: float) -> Real:
         """Return the usual distance in S of each parameter from its law, or 0 below `least`.
@@ -185,11 +187,8 @@ class Evidence:
         own, usual = self._parameters, self._usual_distance
         if usual[own].max() < least:
             return np.zeros_like(usual[own])
-        curves, weight = self.curves[:, 0], self.weight[:, 0]
-        poles = min(int(self.laws.poles[:, 0].max()) + 1, self._band.most_poles)
-        laws = self._band.law(curves, weight, poles, couplings(self.is_diagonal))
-        away = abs(curves - laws) * weight
-        left = np.median(away[:, self.say > self.say.max() / 2], axis=1)
+        away = self._distance_with(min(int(self.laws.poles[:, 0].max()) + 1, self._band.most_poles))
+        left = np.median(away[:, self.shares > self.shares.max() / 2], axis=1)
         is_rippled = np.minimum(left, usual) > least
         # The parameters of a stack follow no law even where the data are exact, but its n² does.
         return np.where(is_rippled & (is_rippled[-1] or not self.may_be_stack), usual, 0)[own]
@@ -220,7 +219,7 @@ class Evidence:
     @property
     def is_near_the_data(self) -> bool:
         """Whether the first candidate misses S by no more than twice the ripple, at most points."""
-        return bool((self.residual[0] < (2 * thresholds.RIPPLE) ** 2) @ self.say > 0.5)
+        return bool((self.residual[0] < (2 * thresholds.RIPPLE) ** 2) @ self.shares > 0.5)
 
     @property
     def _constants(self) -> float:
@@ -228,12 +227,18 @@ class Evidence:
 
     @property
     def _usual_distance(self) -> Real:
-        return np.asarray(np.median(self._distance[:, self.say > 0], axis=1))
+        return np.asarray(np.median(self._distance[:, self.shares > 0], axis=1))
 
     @property
     def _distance(self) -> Real:
         """The distance in S of the first candidate from its laws, [curve, frequency]."""
         return np.asarray(abs(self.curves[:, 0] - self.laws.values[:, 0]) * self.weight[:, 0])
+
+    def _distance_with(self, poles: int) -> Real:
+        """Return `_distance` for laws that all have that many poles."""
+        curves, weight = self.curves[:, 0], self.weight[:, 0]
+        laws = self._band.law(curves, weight, poles, couplings(self.is_diagonal))
+        return np.asarray(abs(curves - laws) * weight)
 
     def implausibility(self, is_tested: bool) -> float:
         """Return what sets the first candidate apart from a model that explains the data.
@@ -242,13 +247,20 @@ class Evidence:
         no spare equation every model fits, so the distance from its laws counts as its error.
         """
         away = self._distance[self._parameters] ** 2 * (not is_tested)
-        error = self.residual[0] + away.sum(axis=0) / self.tests
+        error, poles = self.residual[0], self.laws.poles[:, 0]
+        if not is_tested:
+            # A resonance that is too weak to pay for its poles in one parameter is no error.
+            richest = self._distance_with(int(poles.max())) if np.ptp(poles) else self._distance
+            nearest = min(
+                away, richest[self._parameters] ** 2, key=lambda x: x.sum(axis=0) @ self.shares
+            )
+            error = error + nearest.sum(axis=0) / self.tests
         # A resonance may fill only a part of the band.
-        large = np.quantile(error, 0.75, weights=self.say, method="inverted_cdf")
-        is_lawful = np.median(away[:, self.say > 0], axis=1).max() < np.median(self._band.noise)
-        is_complete = is_negligible(self.residual[0], self.variance) @ self.say > 0.8
+        large = np.quantile(error, 0.75, weights=self.shares, method="inverted_cdf")
+        is_lawful = np.median(away[:, self.shares > 0], axis=1).max() < np.median(self._band.noise)
+        is_complete = is_negligible(self.residual[0], self.variance) @ self.shares > 0.8
         bonus = thresholds.COMPLETE * (is_complete and is_lawful)
-        return float(2 * self.tests * beyond_ripple(large) + self._gain[0] @ self.say - bonus)
+        return float(2 * self.tests * beyond_ripple(large) + self._gain[0] @ self.shares - bonus)
 
     @property
     def _parameters(self) -> slice:
@@ -258,7 +270,7 @@ class Evidence:
     @property
     def fits_to_noise(self) -> bool:
         """Whether the first candidate leaves no more than noise, at four points in five."""
-        return bool(is_noise(self.residual[0], self.variance) @ self.say > 0.8)
+        return bool(is_noise(self.residual[0], self.variance) @ self.shares > 0.8)
 
     def away_from(self, laws: Complex) -> Real:
         """Return the score [candidate, frequency] of the distance from `laws[curve, frequency]`."""
@@ -274,16 +286,16 @@ class Evidence:
             implied = np.nan_to_num(self.index_squared(np.moveaxis(laws[:-1], 0, -1)))
             excess = self._band.excess(self.curves[-1], self.weight[-1], implied, self.residual)
             poles = own.poles[:-1]
-            new = excess @ self.say + POLE_PRICE / 2 * (poles.sum(axis=0) + poles.max(axis=0))
+            new = excess @ self.shares + POLE_PRICE / 2 * (poles.sum(axis=0) + poles.max(axis=0))
             laws[-1][new < score[-1]] = implied[new < score[-1]]
             score[-1] = np.minimum(score[-1], new)
-        total = _joined(score + own.dispersion) + self.pointwise @ self.say
-        burden = _joined(score) + (self._gain + beyond_ripple(self.residual)) @ self.say
-        return ScoredLaws(laws, own.poles, total + self._constants, own.price, burden)
+        total = _joined(score + own.dispersion) + self.pointwise @ self.shares
+        complexity = _joined(score) + (self._gain + beyond_ripple(self.residual)) @ self.shares
+        return ScoredLaws(laws, own.poles, total + self._constants, own.price, complexity)
 
     @cached_property
     def _band(self) -> Band:
-        return Band.of(self.frequency_hz, self.say, self.variance)
+        return Band.of(self.frequency_hz, self.shares, self.variance)
 
 
 def mean_squares(cost: Real, sd: Real) -> tuple[Real, Real]:

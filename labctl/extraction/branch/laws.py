@@ -39,18 +39,18 @@ class Band:
     """The frequencies at which a score is taken, and how much an error of S counts at each."""
 
     frequency_hz: Real
-    say: Real  # each one's share of the score
+    shares: Real  # each one's share of the score
     noise: Real  # the mean square of S below which nothing counts as a misfit
 
     @classmethod
-    def of(cls, frequency_hz: Real, say: Real, variance: Real) -> "Band":
+    def of(cls, frequency_hz: Real, shares: Real, variance: Real) -> "Band":
         """Return the band in which each part of S has that variance, from the known errors."""
-        return cls(frequency_hz, say, 4 * variance.clip(*np.square(thresholds.NOISE_RANGE)))
+        return cls(frequency_hz, shares, 4 * variance.clip(*np.square(thresholds.NOISE_RANGE)))
 
     @property
     def most_poles(self) -> int:
         """A law must leave at least half of the numbers in the data to test it."""
-        return min(_MAX_POLES, max(int(np.count_nonzero(self.say)) // 2 - 1, 0))
+        return min(_MAX_POLES, max(int(np.count_nonzero(self.shares)) // 2 - 1, 0))
 
     def cost(self, mean_square: Real) -> Real:
         """Return the score of a smooth error of S whose size was not known beforehand."""
@@ -69,7 +69,7 @@ class Band:
 
     def law(self, curves: Complex, weight: Real, poles: int, is_coupling: Mask) -> Complex:
         """Return the law with that many poles for each of `curves[curve, frequency]`."""
-        weight = weight * np.sqrt(self.say)
+        weight = weight * np.sqrt(self.shares)
         return rational_fit(self.frequency_hz, curves, weight, poles, is_coupling)
 
     def simplest_laws(
@@ -94,13 +94,13 @@ class Band:
         least, at = score.copy(), np.ones(shape, bool)
         for poles in range(self.most_poles + 1):
             law = self.law(curves[at], weight[at], poles, is_coupling[at])
-            new = self.excess(curves[at], weight[at], law, residual[at]) @ self.say
+            new = self.excess(curves[at], weight[at], law, residual[at]) @ self.shares
             away = squared((curves[at] - law) * weight[at]) / thresholds.RIPPLE**2
             # What lies beyond both the ripple and the residual is the material's, as a pole is.
-            is_loose = (away > 1 + residual[at] / thresholds.RIPPLE**2) @ self.say > 0.5
+            is_loose = (away > 1 + residual[at] / thresholds.RIPPLE**2) @ self.shares > 0.5
             new += half * poles + POLE_PRICE * is_loose
             if not poles:
-                dispersion = (thresholds.SIZE_COUNT * np.log1p(away) @ self.say).reshape(shape)
+                dispersion = (thresholds.SIZE_COUNT * np.log1p(away) @ self.shares).reshape(shape)
                 low_price = _low_price(law[:, 0].reshape(shape)) * is_diagonal[:, None]
                 new += low_price.ravel()
             is_better = new < score[at]

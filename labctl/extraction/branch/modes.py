@@ -14,8 +14,8 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.thresholds import MAX_PHASE_STEP, RIPPLE
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.blocks import Block
 from labctl.physics.incidence import TE, TM, Incidence, cos_sin
 from labctl.physics.network import swap_sides, without_front

@@ -78,7 +78,7 @@ def _neighbouring_values(values: Complex, sound: Mask, rows: Index) -> list[Comp
 def reconsider(problem: Problem, sd: Real, earlier: Complex, start: Complex, best: Fit) -> None:
     """Go back to an `earlier` start where it alone fits to the noise.
 
-    A later choice of branch may lean on a wave that is barely heard, and undo a sound one.
+    A later choice of branch may lean on a wave near the noise, and undo a sound one.
     """
     at_noise = chi_squared_limit(2 * max(1, sd.shape[1] - start.shape[1]), 0.01)
     if len(rows := np.flatnonzero((best.cost > at_noise) & _differ(earlier, start, _JUMP))):

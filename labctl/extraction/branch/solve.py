@@ -1,11 +1,11 @@
-"""This module leads from closed-form starts to one fitted value at every frequency."""
+"""From closed-form starts to one fitted value at every frequency."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real
-from labctl.extraction.branch.choice import Choice, choose_branch, say_of
+from labctl.extraction.branch.choice import Choice, choose_branch, point_weights
 from labctl.extraction.branch.evidence import Evidence
 from labctl.extraction.branch.modes import Mode, find_modes, weakest_transmission
 from labctl.extraction.branch.refit_outliers import reconsider, refit_from_neighbours, rescue
@@ -94,7 +94,7 @@ def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> t
             refit_from_neighbours(problem, sd, found)
     else:
         found = fit_sheet(Problem(problem.model, problem.data.take(points)), sd[points])
-    return found, say_of(is_clear, is_clear)
+    return found, point_weights(is_clear, is_clear)
 
 
 def transmission_floor(problem: Problem, sd: Real) -> Real:
@@ -147,17 +147,19 @@ def _choose(
     problem: Problem, sd: Real, starts: Starts, modes: list[Mode], is_certain: bool = True
 ) -> Choices:
     """Choose the turns of this start's reference mode, and then those of the further ones."""
-    audible = starts.reference.transmission > MIN_TRANSMISSION_SNR * transmission_floor(problem, sd)
+    above_noise = starts.reference.transmission > MIN_TRANSMISSION_SNR * transmission_floor(
+        problem, sd
+    )
     if starts.evidence:
         part = Problem(problem.model, replace(problem.data, observations=starts.evidence))
         usual = np.broadcast_to(np.median(sd, axis=1)[:, None], part.measured.shape)
-        choice = choose_branch(part, usual, starts, audible, audible)
+        choice = choose_branch(part, usual, starts, above_noise, above_noise)
     else:
         is_clear = _is_clear(problem, sd, modes)
-        choice = choose_branch(problem, sd, starts, audible, is_clear)
+        choice = choose_branch(problem, sd, starts, above_noise, is_clear)
         if starts.implied_turns is not None and _is_at_the_edge(choice):
             starts = replace(starts, likely_turns=None)
-            choice = choose_branch(problem, sd, starts, audible, is_clear)
+            choice = choose_branch(problem, sd, starts, above_noise, is_clear)
     is_certain &= choice.is_certain
     if not starts.further or (is_certain and _is_as_implied(starts, choice)):
         return [(starts, choice)]
@@ -169,7 +171,7 @@ def _choose(
         lead = _evidence(other).score - _evidence(rest).score
         if abs(lead) > MAX_LEAD and _evidence(rest if lead > 0 else other).is_near_the_data:
             choice, rest = (choice, rest) if lead > 0 else (rival, other)
-            choice = replace(choice, ambiguous=choice.ambiguous & ~audible)
+            choice = replace(choice, ambiguous=choice.ambiguous & ~above_noise)
     return [(starts, choice), *rest]
 
 

@@ -11,14 +11,16 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
-from labctl.extraction.thresholds import GROSS_RESIDUAL, NOTABLE_RESIDUAL, RIPPLE
-from labctl.extraction.uncertainty.budget import Assessment
-from labctl.extraction.uncertainty.thresholds import (
+from labctl.extraction.thresholds import (
     FEW_TESTS,
+    GROSS_RESIDUAL,
     LAW_REACH,
     MAX_REACH,
+    NOTABLE_RESIDUAL,
     RESIDUAL_AS_NOISE,
+    RIPPLE,
 )
+from labctl.extraction.uncertainty.budget import Assessment
 
 
 def with_ripple(
@@ -40,11 +42,12 @@ def with_ripple(
 
     unit = assessment.budget["noise"].real / weights.noise.mean(axis=1, keepdims=True)
     laws = _laws(problem.data.frequency_hz, values, unit[:, :count], evidence)
-    most = RIPPLE * problem.data.magnification
     missed = np.sqrt(squared(problem.residual(laws)).mean(axis=1, keepdims=True))
-    is_rival = missed < max(2 * most, GROSS_RESIDUAL)  # laws fitted one by one do not fit closely
+    is_rival = missed < GROSS_RESIDUAL  # laws fitted one by one do not fit closely
     local = abs(values - laws) / unit[:, :count] / LAW_REACH
-    ripple = np.fmax(np.minimum(usual, most), np.minimum(local, np.where(is_rival, np.inf, most)))
+    ripple = np.fmax(
+        np.minimum(usual, RIPPLE), np.where(is_rival, local, np.minimum(local, RIPPLE))
+    )
     ripple = np.pad(ripple, [(0, 0), (0, unit.shape[1] - count)], "maximum")  # for derived outputs
     shown = assessment.budget.get("misfit", np.zeros(1)).real
     whole = np.fmax(ripple * unit, shown)
@@ -70,7 +73,7 @@ def _laws(frequency_hz: Real, values: Complex, unit: Real, evidence: Evidence) -
     All get as many poles as any has, since a parameter that is poorly fixed hides its resonance.
     """
     weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
-    weight *= np.sqrt(np.interp(frequency_hz, evidence.frequency_hz, evidence.say))
+    weight *= np.sqrt(np.interp(frequency_hz, evidence.frequency_hz, evidence.shares))
     poles = int(evidence.laws.poles[: len(weight)].max())
     is_coupling = couplings(evidence.is_diagonal)[: len(weight)]
     return rational_fit(frequency_hz, np.nan_to_num(values.T), weight, poles, is_coupling).T

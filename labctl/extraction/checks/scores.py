@@ -10,12 +10,12 @@ import numpy as np
 from labctl.arrays import Complex, Index, Mask, Real, spread_over, squared
 from labctl.extraction.fit.determinacy import PoseCoverage, is_determined, poses_of
 from labctl.extraction.fit.fitter import fit
-from labctl.extraction.fit.least_squares import NormalEquations
+from labctl.extraction.fit.least_squares import NormalEquations, gram
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation, Observations
 from labctl.extraction.result import Score
 from labctl.extraction.uncertainty.budget import Assessment
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 MAX_SCORED_POSES = 32  # evenly spread over those given
@@ -85,6 +85,7 @@ def left_out_scores(
     if is_linear:
         slopes = sampled.jacobian(values_at, sampled.points) / sd.T
         residual = np.nan_to_num(sampled.residual(values_at) / sd).T
+        normals = [gram(x.conj(), x) for x in np.split(slopes, np.cumsum(counts)[:-1], axis=1)]
     for basis, group in groups:
         kept = [not any(each is member for member in group) for each in data.observations]
         rest = replace(sampled.data, observations=tuple(compress(sampled.data.observations, kept)))
@@ -92,7 +93,8 @@ def left_out_scores(
             continue
         columns = np.repeat(kept, counts)
         if is_linear:
-            step, _ = NormalEquations(slopes[:, columns]).step(residual[columns])
+            normal = np.sum(list(compress(normals, kept)), axis=0)
+            step, _ = NormalEquations(slopes[:, columns], normal=normal).step(residual[columns])
             values: Complex = values_at + step.T
         else:
             values = fit(Problem(model, rest), sd[:, columns], values_at, sampled.points, 10).values

@@ -86,10 +86,10 @@ def _opaque_for(model: Model, modes: list[Mode], floor: Real) -> Mask:
     patterns, which = np.unique(np.array(is_clear).T, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
         # Coupled modes share their entries, so those count only if both are clear.
-        unheard = {(id(x.observation), x.polarization) for x in compress(modes, ~pattern)}
-        heard = [x for x in modes if (id(x.observation), x.polarization) not in unheard]
+        lost_waves = {(id(x.observation), x.polarization) for x in compress(modes, ~pattern)}
+        clear = [x for x in modes if (id(x.observation), x.polarization) not in lost_waves]
         poses = [
-            PoseCoverage(x.theta, x.phi, x.measured, x.thickness) for x in map(own_entries, heard)
+            PoseCoverage(x.theta, x.phi, x.measured, x.thickness) for x in map(own_entries, clear)
         ]
         lost[rows[which.ravel() == number]] = ~fixed_parameters(model, poses)
     return lost

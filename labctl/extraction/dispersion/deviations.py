@@ -9,7 +9,7 @@ from labctl.extraction.dispersion.thresholds import SMOOTH_SHARES
 
 
 class Propagation:
-    """A propagation takes errors of the equations to covariances [frequency, 2P, 2P] of the values.
+    """The way from errors of the equations to a covariance of the laws' numbers and values.
 
     The values run as re₁, im₁, re₂, im₂ and so on, at the frequencies `frequency_hz`. A term that
     was too weak to earn its price may still be there, so each parameter is also let free to gain a
@@ -49,10 +49,19 @@ class Propagation:
         pulls = np.tensordot(self._modes, root @ self._basis, axes=(0, 0))
         return self._of(pulls.reshape(-1, self._basis.shape[-1]))
 
-    def of_shift(self, change: Real) -> Real:
-        """Carry one error, which adds `change[frequency, row]` to the equations."""
-        return self._of(np.tensordot(change, self._basis)[None])
+    def of_shifts(self, changes: Real) -> Real:
+        """Carry independent errors, which add `changes[error, frequency, row]` to the equations."""
+        return self._of(np.tensordot(changes, self._basis))
+
+    def root(self, covariance: Real) -> Real:
+        """Return what each independent error does to the values, [frequency, 2P, error]."""
+        sizes, vectors = np.linalg.eigh(covariance)
+        return np.asarray(self._values @ (vectors * np.sqrt(sizes.clip(0))))
+
+    def sd(self, covariance: Real) -> Complex:
+        """Return [frequency, parameter]: the real part's deviation plus j times the other's."""
+        return np.asarray(np.linalg.norm(self.root(covariance), axis=2)).view(complex)
 
     def _of(self, pulls: Real) -> Real:
         """Sum over independent errors, each of which moves the numbers by a row of `pulls`."""
-        return np.asarray(self._values @ (pulls.T @ pulls) @ self._values.swapaxes(1, 2))
+        return np.asarray(pulls.T @ pulls)

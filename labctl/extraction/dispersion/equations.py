@@ -13,13 +13,13 @@ from labctl.extraction.dispersion import thresholds
 from labctl.extraction.dispersion.curves import Curves, Laws, smooth_errors
 from labctl.extraction.fit.fitter import batches
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.weights import Weights
 from labctl.extraction.thresholds import RIPPLE
-from labctl.extraction.uncertainty.weights import Weights
 
 
 @dataclass(frozen=True)
 class Equations:
-    """These are the measured entries at some points, as linear equations near some values.
+    """The measured entries at some points, as linear equations near some values.
 
     At each frequency the weighted Jacobian is Q·R. Of the entries, only the P combinations Qᴴ can
     be changed by the parameters, so the rows of R are all that a law must fit. Entries that the

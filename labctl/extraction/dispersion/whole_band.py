@@ -11,8 +11,7 @@ from labctl.extraction.dispersion.curves import Laws, smooth_errors
 from labctl.extraction.dispersion.deviations import Propagation
 from labctl.extraction.dispersion.equations import Equations
 from labctl.extraction.dispersion.search import best_laws
-from labctl.extraction.fit.horns import as_plane_wave, sees_plane_wave
-from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.flags import FLAGS, valid_points
 from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Parameter, Result
@@ -47,16 +46,15 @@ def with_laws(result: Result, outcome: Outcome) -> Result:
 
     values = laws.at(result.frequency_hz)
     residual = np.sqrt(squared(equations.problem.residual(values)).mean(axis=1))
-    covariances = _covariances(equations, laws, outcome)
-    covariance = sum(covariances.values(), np.zeros(()))
-    sd = _deviations(covariance)
+    parts, root = _budget(equations, laws, outcome)
+    covariance, sd = root @ root.mT, np.linalg.norm(root, axis=2).view(complex)
     is_sharp = abs(sd) < thresholds.MAX_RELATIVE_SD * np.maximum(abs(values), 1)
     lifted = holds & (result.valid | is_sharp.all(axis=1))
 
     def chosen(of_law: np.ndarray, alone: np.ndarray | float) -> np.ndarray:
         return np.where(holds.reshape(-1, *[1] * (of_law.ndim - 1)), of_law, alone)
 
-    parameters, parts = dict(result.parameters), {k: _deviations(x) for k, x in covariances.items()}
+    parameters = dict(result.parameters)
     for i, name in enumerate(model.parameters):
         alone, budget = parameters[name], {}
         for source in dict.fromkeys([*parts, *alone.budget]):
@@ -67,7 +65,7 @@ def with_laws(result: Result, outcome: Outcome) -> Result:
             chosen(values[:, i], alone.value),
             chosen(sd[:, i].real, alone.re_sd),
             chosen(sd[:, i].imag, alone.im_sd),
-            {source: pair for source, pair in budget.items() if np.any(pair)},
+            budget,
             alone.alternative,
             valid=alone.valid | lifted,
         )
@@ -77,11 +75,15 @@ def with_laws(result: Result, outcome: Outcome) -> Result:
     flags["foster"] = result.flags.get("foster", holds) & ~holds  # a passive law obeys it
     flags["gain"] = chosen(has_gain(model, values, sd), result.flags.get("gain", False))
     flags["no_law"] = ~holds
+    if not holds.all():
+        own = outcome.assessment.across_band
+        root = np.dstack([chosen(root, 0.0), chosen(0 * own, own)])
     return replace(
         result,
         parameters=parameters,
         flags={name: flags[name] for name in FLAGS if name in flags and flags[name].any()},
         covariance=chosen(covariance, np.nan if result.covariance is None else result.covariance),
+        shared_errors=root,
         residual=chosen(residual, result.residual),
         notes=(*result.notes, _note(result, laws, holds, lifted)),
         layer=_layer_text(equations, laws, result.valid & ~holds),
@@ -105,8 +107,8 @@ def _fitted(outcome: Outcome, valid: Mask, allowed: Mask) -> tuple[Equations, La
     for is_search in (True, False, False):
         del equations, everywhere  # with many poses, they fill much of the memory
         values = laws.at(problem.data.frequency_hz)
-        if not sees_plane_wave(problem.data):
-            problem = Problem(problem.model, as_plane_wave(problem.data, problem.model, values))
+        if not (bench := outcome.estimate.measurement).sees_plane_wave:
+            problem = Problem(problem.model, bench.on_faces(sample_of(problem.model, values)))
         equations = Equations.near(problem, weights, values, allowed | valid)
         everywhere = equations.only(allowed)
         where = everywhere.holds(laws) | (valid & is_search)
@@ -120,8 +122,8 @@ def _fitted(outcome: Outcome, valid: Mask, allowed: Mask) -> tuple[Equations, La
     return equations, laws, everywhere.holds(laws)
 
 
-def _covariances(equations: Equations, laws: Laws, outcome: Outcome) -> dict[str, Real]:
-    """Give the covariance [frequency, 2P, 2P] of the laws' values from each source of error."""
+def _budget(equations: Equations, laws: Laws, outcome: Outcome) -> tuple[dict[str, Complex], Real]:
+    """Return the laws' deviations by source, and what each error does, [frequency, 2P, error]."""
     assessment, frequency_hz = outcome.assessment, equations.problem.data.frequency_hz
     noise, white = equations.noise
     spare = smooth_errors(equations.unreachable(laws.at(frequency_hz)), 0, white)
@@ -129,8 +131,14 @@ def _covariances(equations: Equations, laws: Laws, outcome: Outcome) -> dict[str
     found = {"noise": carry.of_noise(noise)}
     for source, errors in assessment.weights.errors.items():
         found[source] = carry.of_smooth(equations.root(errors))
-    for source, change in assessment.shifts:
-        found[source] = found.get(source, 0) + carry.of_shift(equations.projected(change))
+    estimate, by_unknown = replace(outcome.estimate, problem=equations.problem), []
+    for columns, change in estimate.slopes(laws.at(frequency_hz)):
+        whole = np.zeros(equations.sd.shape, complex)
+        whole[:, columns] = change
+        by_unknown.append(equations.projected(whole))
+    for source, errors in estimate.errors.items():
+        shifts = np.tensordot(errors.T, by_unknown, 1)
+        found[source] = found.get(source, 0) + carry.of_shifts(shifts)
 
     # Each parameter's equations show their own smooth errors, and spare entries show more.
     count = len(equations.curves.parameters)
@@ -139,19 +147,15 @@ def _covariances(equations: Equations, laws: Laws, outcome: Outcome) -> dict[str
     ]
     level, excess = np.tile(np.maximum(own, spare).T, 2)
     rivals = carry.of_noise(np.diag(np.sqrt(level - white))), carry.of_smooth(np.diag(excess**0.5))
-    found["ripple"] = found.get("ripple", 0) + max(
-        rivals, key=lambda x: np.median(abs(_deviations(x)))
-    )
+    found["ripple"] = max(rivals, key=lambda each: np.median(abs(carry.sd(each))))
 
-    for source in assessment.budget.keys() - {*found, *_REJUDGED}:  # they stay as they were
-        part = np.ascontiguousarray(assessment.budget[source][:, :count]).view(float)
-        found[source] = part[:, :, None] ** 2 * np.eye(2 * count)
-    return found
-
-
-def _deviations(covariance: Real) -> Complex:
-    """Give [frequency, parameter]: the real part's deviation plus j times the imaginary part's."""
-    return np.ascontiguousarray(np.sqrt(np.einsum("fii->fi", covariance).clip(0))).view(complex)
+    budget = {source: carry.sd(covariance) for source, covariance in found.items()}
+    roots = [carry.root(np.sum(list(found.values()), axis=0))]
+    for source, part in assessment.budget.items():
+        if source not in (*found, *_REJUDGED) and part.any():  # it stays as it was
+            budget[source] = np.ascontiguousarray(part[:, :count])
+            roots.append(budget[source].view(float)[:, :, None] * np.eye(2 * count))
+    return budget, np.dstack(roots)
 
 
 def _note(result: Result, laws: Laws, holds: Mask, lifted: Mask) -> str:

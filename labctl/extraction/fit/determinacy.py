@@ -11,7 +11,7 @@ from labctl.arrays import Complex, Mask
 from labctl.errors import InputError
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation, Observations, Surroundings
+from labctl.measurement.observations import Observation, Observations, Surroundings
 from labctl.physics.incidence import (
     FREE_SPACE_IMPEDANCE,
     IS_CROSS_POLARIZED,
@@ -54,8 +54,9 @@ _REMEDIES = {
 
 def poses_of(data: Observations) -> list[PoseCoverage]:
     """Return the poses and entries that the data cover."""
+    unit = max(data.thicknesses, default=0.0) or 1.0
     return [
-        PoseCoverage(each.theta, each.phi, each.measured, each.thickness, each.surroundings)
+        PoseCoverage(each.theta, each.phi, each.measured, each.thickness / unit, each.surroundings)
         for each in data.observations
     ]
 

@@ -18,9 +18,12 @@ class NormalEquations:
     The damping keeps their inverse finite at any rank.
     """
 
-    def __init__(self, slopes: Complex, damping: Real | float = MIN_DAMPING) -> None:
+    def __init__(
+        self, slopes: Complex, damping: Real | float = MIN_DAMPING, normal: Complex | None = None
+    ) -> None:
+        """`normal` is their `gram`, if the caller has it already. It is overwritten."""
         self._adjoint = slopes.conj()
-        normal = gram(self._adjoint, slopes)
+        normal = gram(self._adjoint, slopes) if normal is None else normal
         if not np.isfinite(normal).all():
             slopes = np.where(np.isfinite(slopes), slopes, 0)
             self._adjoint = slopes.conj()

@@ -7,15 +7,24 @@ import numpy as np
 from labctl.arrays import Mask
 from labctl.extraction.fit.determinacy import is_determined, poses_of
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.models import Model
+from labctl.measurement.observations import Observations
 
 _FEW = 5
 
 
 def pose_subset(problem: Problem) -> tuple[Problem, Mask]:
     """Return the problem at a few poses that lie far apart, and which of its columns are kept."""
-    poses, everything = problem.data.by_pose(), np.ones(problem.measured.shape[1], bool)
-    if len(poses) <= _FEW + 1:
-        return problem, everything
+    data, observations = few_poses(problem.model, problem.data), problem.data.observations
+    kept, counts = set(map(id, data.observations)), [x.measured.sum() for x in observations]
+    columns = np.repeat([id(each) in kept for each in observations], counts)
+    return problem if data is problem.data else Problem(problem.model, data), columns
+
+
+def few_poses(model: Model, data: Observations) -> Observations:
+    """Return the data of those poses, or all data if they are few or the model needs them."""
+    if len(poses := data.by_pose()) <= _FEW + 1:
+        return data
     theta, phi, thickness = np.array([same[0].pose[:3] for same in poses], float).T
     # Opposite poses say much the same, so the plane of incidence is counted twice round.
     tilt, plane = np.sin(np.radians(abs(theta))), np.radians(2 * phi)
@@ -26,9 +35,5 @@ def pose_subset(problem: Problem) -> tuple[Problem, Mask]:
         distances = np.linalg.norm(places[:, None] - places[chosen], axis=2).min(axis=1)
         chosen.append(int(distances.argmax()))
     kept = {poses[i][0].pose for i in chosen}
-    observations = problem.data.observations
-    data = replace(problem.data, observations=tuple(x for x in observations if x.pose in kept))
-    if not is_determined(problem.model, poses_of(data)):
-        return problem, everything
-    counts = [each.measured.sum() for each in observations]
-    return Problem(problem.model, data), np.repeat([x.pose in kept for x in observations], counts)
+    few = replace(data, observations=tuple(x for x in data.observations if x.pose in kept))
+    return few if is_determined(model, poses_of(few)) else data

@@ -12,10 +12,16 @@ from labctl.arrays import Complex, Index, Mask, Real
 from labctl.extraction.fit.pooling import Pooled, Ties
 from labctl.extraction.fit.slab_table import Setting, SlabTable, slab_table
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation, Observations
+from labctl.measurement.observations import Observation, Observations
+from labctl.measurement.sample import Sample
 from labctl.physics.network import surrounded
 
 _STEP = 1e-7  # relative; balances rounding against truncation in a forward difference
+
+
+def sample_of(model: Model, values: Complex) -> Sample:
+    """Return the material with `values[frequency, parameter]`, for the forward model."""
+    return Sample(model.part(values), bool(model.period))
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Problem:
 
     @cached_property
     def measured(self) -> Complex:
-        return self.table(lambda each: each.s)
+        return self.table(lambda each: each.as_filed(each.s))
 
     @cached_property
     def points(self) -> Index:
@@ -102,7 +108,9 @@ class Problem:
         if self._slab:
             return self._slab.entries(values, points)
         pairs = zip(self.matrices(values, points), self.data.observations, strict=True)
-        return np.concatenate([np.moveaxis(s[..., each.measured], -1, 0) for s, each in pairs])
+        return np.concatenate(
+            [np.moveaxis(x.as_filed(s, points)[..., x.measured], -1, 0) for s, x in pairs]
+        )
 
     def slopes(
         self, values: Complex, points: Index, distinct: Complex, weight: Real | float = 1.0

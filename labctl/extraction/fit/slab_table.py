@@ -9,7 +9,7 @@ import numpy as np
 from labctl.arrays import Complex, Index, Real
 from labctl.extraction.fit.pooling import Ties
 from labctl.extraction.models import Model
-from labctl.extraction.observations import Observation
+from labctl.measurement.observations import Observation
 from labctl.physics.incidence import TE, TM, Incidence
 from labctl.physics.medium import Entries, dense
 from labctl.physics.network import cascade_entries
@@ -92,26 +92,31 @@ def slab_table(
     numbers: dict[object, int] = {}
     entries = []
     for each, setting in zip(observations, settings, strict=True):
-        if each.pose not in poses:
-            poses[each.pose] = _pose(model, each.thickness, setting)
-        pose = poses[each.pose]
+        if (key := (each.pose, id(each.mismatch))) not in poses:
+            poses[key] = _pose(model, each, setting)
+        pose = poses[key]
         for i, j in np.argwhere(each.measured).tolist():
             place = pose.pattern.first_alike.get((i, j))
-            entries.append(numbers.setdefault((each.pose, place), len(numbers)))
+            entries.append(numbers.setdefault((key, place), len(numbers)))
             if place:
                 pose.rows[place] = entries[-1]
     return SlabTable(model, Ties(np.array(entries)), list(poses.values()))
 
 
-def _pose(model: Model, thickness: float, setting: Setting) -> _Pose:
+def _pose(model: Model, observation: Observation, setting: Setting) -> _Pose:
     wave = setting[0]
     pattern = _pattern(model, bool(wave.sin_theta.any()), float(wave.phi))
-    front, back = map(_sparse, setting[1:])
+    front, back, first, last = map(_sparse, (*setting[1:], *observation.steps))
+    front, back = _in_series(first, front), _in_series(back, last)
     if front or back:  # known parts break the slab's symmetry, and may couple its polarizations
         is_coupled = any(i % 2 != j % 2 for i, j in (*front, *back))
         parts = [((TE, TM), np.arange(len(model.parameters)))] if is_coupled else pattern.parts
         pattern = _Pattern({at: at for at in _PLACES}, list(parts))
-    return _Pose(wave, thickness, pattern, {}, front, back)
+    return _Pose(wave, observation.thickness, pattern, {}, front, back)
+
+
+def _in_series(front: Entries, back: Entries) -> Entries:
+    return cascade_entries(front, back) if front and back else front or back
 
 
 def _at(s: Entries, points: Index) -> Entries:

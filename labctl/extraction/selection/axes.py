@@ -1,70 +1,50 @@
-"""This module finds the angle between an anisotropic sample's axes and the holder's."""
+"""The angle between an anisotropic sample's axes and the holder's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from labctl.arrays import squared
-from labctl.errors import InputError
+from labctl.extraction.fit.determinacy import poses_of
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.observations import Observations
+from labctl.extraction.models import Model
 from labctl.extraction.selection import thresholds
-from labctl.extraction.selection.band_fit import Unknown, fit_unknowns, shows
-from labctl.extraction.selection.coarse_fit import CoarseFit
+from labctl.extraction.selection.explanation import Explanation, price_of_axes
+from labctl.extraction.selection.identifiability import shows
 from labctl.extraction.selection.least_score import least_score
-from labctl.extraction.thresholds import COMPLETE, DECISIVE, PRICE, RIPPLE
+from labctl.extraction.thresholds import COMPLETE, DECISIVE, NOTABLE_RESIDUAL, RIPPLE
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observations
+from labctl.measurement.unknowns import AXES
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 _SCAN_STEP = 15  # degrees
 _CLEARLY_LESS = 0.9  # of a residual
-_TURN = Unknown(Observations.turned, 8.0)
 
 
-@dataclass(frozen=True)
-class Axes:
-    """This is the angle from the holder's x axis to the sample's, toward y, in degrees."""
-
-    degrees: float
-    sd: float
-    trial: CoarseFit
-
-
-def required_axes(problem: Problem) -> Axes:
-    """Find the axes, or refuse data that do not show them."""
-    if not problem.model.period:
-        raise InputError(
-            f"the model {problem.model.name} has no axes in its plane; use a biaxial one"
-        )
-    if shows(problem, _TURN) and (found := _best_axes(problem)).sd < thresholds.LOOSEST_AXES:
-        return found
-    raise InputError(
-        "these data do not determine the angle of the axes; add cross-polarized entries, or a "
-        "pose at phi: 45"
-    )
-
-
-def unasked_axes(problem: Problem) -> Axes | None:
+def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
     """Find the axes if the model misfits along the holder's, and scores better along them."""
-    if not _may_be_turned(problem):
+    is_sought = any(each.is_found for each in measurement.of_kind(AXES))
+    if is_sought or not (model.period and _may_be_turned(model, measurement.data)):
         return None
-    plain = cache(lambda: CoarseFit.of(problem, thorough=True))
-    least = least_score(problem)  # often it shows the misfit, and spares that fit
-    may_fit = least.may_fit_to_noise or least.level < thresholds.NOTABLE_RESIDUAL
-    if may_fit and (plain().fits or plain().level < thresholds.NOTABLE_RESIDUAL):
+    plain = cache(lambda: Explanation.of(model, measurement, thorough=True))
+    least = least_score(Problem(model, measurement.on_faces()))  # it often spares that fit
+    may_fit = least.may_fit_to_noise or least.level < NOTABLE_RESIDUAL
+    if may_fit and (plain().fits or plain().level < NOTABLE_RESIDUAL):
         return None
-    if not shows(problem, _TURN):
+    if not shows(model, poses_of(measurement.data), AXES):
         return None
-    found = _best_axes(problem)
+    found = best_axes(model, measurement.with_kind(AXES, prior=np.inf))
+    degrees, sd = _degrees(found.measurement), found.estimate.found(_degrees)[1]
     # A free angle can take up some of any misfit, which a quarter turn cannot.
-    needed = found.trial.score + PRICE + DECISIVE * (abs(found.degrees - 90) > 3 * found.sd)
-    is_better = needed < least.score - COMPLETE * least.may_fit_to_noise or needed < plain().score
-    return found if is_better and abs(found.degrees) > found.sd else None
+    needed = found.score + DECISIVE * (abs(degrees - 90) > 3 * sd)
+    bound = least.score + price_of_axes(model, False) - COMPLETE * least.may_fit_to_noise
+    return found if abs(degrees) > sd and (needed < bound or needed < plain().score) else None
 
 
-def _may_be_turned(problem: Problem) -> bool:
+def _may_be_turned(model: Model, data: Observations) -> bool:
     """Judge from the cross-polarization alone, which spares most samples a search."""
-    model, data = problem.model, problem.data
     if model.signed:  # a quarter turn makes it cross-polarize in the wrong plane
         largest = {True: 0.0, False: 0.0}
         for each in data.observations:
@@ -82,37 +62,37 @@ def _may_be_turned(problem: Problem) -> bool:
     return not is_aligned and nearest >= thresholds.ALIGNED_AXES
 
 
-def _best_axes(problem: Problem) -> Axes:
-    model = problem.model
+def best_axes(model: Model, measurement: Measurement) -> Explanation:
+    """Scan the angle of the axes, and fit the likeliest."""
 
-    def trial_at(angle: float, thorough: bool = False) -> CoarseFit:
-        return CoarseFit.of(Problem(model, problem.data.turned(angle)), thorough)
+    def trial_at(angle: float, thorough: bool = False) -> Explanation:
+        return Explanation.of(model, measurement.with_kind(AXES, value=angle), thorough, holds=True)
 
-    def refined(start: float, trial: CoarseFit) -> Axes:
-        found = fit_unknowns(trial.problem, trial.weights, trial.values, [_TURN])
-        settled = replace(trial, problem=found.problem, values=found.values)
-        return Axes(start + float(found.offsets[0]), float(found.sd[0]), settled)
-
-    starts = sorted(_likely_axes(problem.data, model.period), key=abs)
+    starts = sorted(_likely_axes(measurement.data, model.period), key=abs)
     trials = {start: trial_at(start) for start in starts}
     # Of two that fit alike, the one nearer the holder's axes is taken.
     first, *others = sorted(starts, key=lambda x: trials[x].level * (1 + abs(x) / 900))
-    best = refined(first, trials[first])
+    best = trials[first].refitted()
     if others and not _is_settled(best) and trials[others[0]].level < 2 * trials[first].level:
-        second = refined(others[0], trials[others[0]])
-        best = second if second.trial.level < _CLEARLY_LESS * best.trial.level else best
+        second = trials[others[0]].refitted()
+        best = second if second.level < _CLEARLY_LESS * best.level else best
     if not _is_settled(best, RIPPLE / 2):
         # A quarter turn fits nearly as well, since it only moves the coupling to the other plane.
-        for angle in [best.degrees + more for more in range(0, int(model.period), 90)]:
-            again = trial_at(angle, thorough=True)
-            if again.level < _CLEARLY_LESS * best.trial.level:
-                best = refined(angle, again)
-    return replace(best, degrees=_wrapped(best.degrees, model.period))
+        for angle in _degrees(best.measurement) + np.arange(0, model.period, 90):
+            again = trial_at(float(angle), thorough=True)
+            if again.level < _CLEARLY_LESS * best.level:
+                best = again.refitted()
+    nearest = _wrapped(_degrees(best.measurement), model.period)
+    return replace(best, measurement=best.measurement.with_kind(AXES, value=nearest))
 
 
-def _is_settled(axes: Axes, ripple: float = 0.0) -> bool:
-    """Return whether the fit along them is a test, and leaves only noise or that much ripple."""
-    return axes.trial.is_tested and (axes.trial.level < ripple or axes.trial.fits)
+def _degrees(measurement: Measurement) -> float:
+    return measurement.of_kind(AXES)[0].value
+
+
+def _is_settled(found: Explanation, ripple: float = 0.0) -> bool:
+    """Return whether the fit is a test, and leaves only noise or that much ripple."""
+    return found.is_tested and (found.level < ripple or found.fits)
 
 
 def _likely_axes(data: Observations, period: float) -> list[float]:

@@ -16,9 +16,9 @@ from labctl.extraction.branch.starts.scalar import scalar_start
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.models import MODELS
-from labctl.extraction.observations import Observations
-from labctl.extraction.uncertainty.weights import initial_weights
+from labctl.measurement.observations import Observations
 
 _POINTS, _FEW_POINTS = 32, 9
 _HIGHEST_INDEX = 11

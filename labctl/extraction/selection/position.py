@@ -1,14 +1,14 @@
-"""This module finds where a mirror-symmetric sample sits, from the phases of its S."""
+"""Starting values for the sample's place, from the phases of its S."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labctl.arrays import Complex, Index, Real, spread_over
-from labctl.extraction.observations import Observation, Observations
-from labctl.extraction.selection.thresholds import (
-    ALIKE_REFLECTIONS,
-    SIGNIFICANT_SHIFT,
-    WORTHWHILE_SHIFT,
-)
+from labctl.extraction.selection.thresholds import ALIKE_REFLECTIONS, WORTHWHILE_SHIFT
+from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observation, Observations
+from labctl.measurement.unknowns import POSITION, Unknown
 from labctl.physics.incidence import TE, TM
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_entries
@@ -16,30 +16,48 @@ from labctl.physics.slab import slab_entries
 _MAX_STEPS = 400  # of phase, from which a delay is read
 
 
-def centred(data: Observations) -> tuple[Observations, list[tuple[float, float]]]:
-    """Move the planes onto the faces, and list each shift toward the back with its sd, in metres.
+@dataclass(frozen=True)
+class _Sweep:
+    """The mounting of a sweep that shows its own position."""
 
-    A sweep with both reflections shows the sample's place, and the other sweeps of its mounting
-    follow it. Called again, this refines the shifts.
+    number: int
+
+
+def centred(measurement: Measurement) -> Measurement:
+    """Let the position of a mirror-symmetric sample be found, wherever a sweep shows it.
+
+    Each sweep with two like reflections has a position of its own, so that the result does not
+    depend on it. The other sweeps of a mounting share that of the first.
     """
-    own = data.changed(lambda each: _with_own_shift(each, data.wave(each).kz))
-    found: dict[object, list[tuple[float, float]]] = {}
-    for each in own.observations:
-        if each.shift and each.has_both_reflections:
-            found.setdefault((each.mounting, each.thickness), []).append(each.shift)
+    others = tuple(each for each in measurement.unknowns if each.kind is not POSITION)
+    faces, sweeps = Measurement(measurement.data, others).on_faces(), measurement.data.observations
+    shifts = [_shift(each, faces.wave(each).kz) for each in faces.observations]
+    shown = [i for i, shift in enumerate(shifts) if shift is not None]
+    if not shown:
+        return measurement
+    first = {(sweeps[i].mounting, sweeps[i].thickness): i for i in reversed(shown)}
 
-    def following(each: Observation) -> Observation:
-        known = found.get((each.mounting, each.thickness))
-        if not known or each.has_both_reflections or each.surroundings:
-            return each
-        shifts, sds = np.array(known).T
-        shift = float(np.average(shifts, weights=1 / (sds**2 + 1e-30)))
-        sd = float(np.hypot(sds.min(), np.std(shifts)))
-        if each.shift or abs(shift) > SIGNIFICANT_SHIFT * sd or sd < data.uncertainty.position:
-            return each.shifted(data.wave(each).kz, shift - (each.shift or (0.0,))[0], sd)
-        return each
+    def mounted(i: int, each: Observation) -> Observation:
+        follows = not (each.has_both_reflections or each.surroundings)
+        leader = first.get((each.mounting, each.thickness)) if follows else None
+        leader = i if i in shown else leader
+        return each if leader is None else replace(each, mounting=_Sweep(leader))
 
-    return own.changed(following), [x for known in found.values() for x in known if x[0]]
+    data = replace(measurement.data, observations=tuple(map(mounted, range(len(sweeps)), sweeps)))
+    kept = tuple(x for x in measurement.unknowns if any(map(x.affects, data.observations)))
+    # The horns too make the reflections differ, and may hide a shift from the start.
+    unseen = data.uncertainty.position if measurement.sees_plane_wave else np.inf
+    found = (
+        Unknown(POSITION, _Sweep(i), np.inf if shifts[i] else unseen, value=shifts[i] or 0.0)
+        for i in shown
+    )
+    return Measurement(data, kept).having(found)
+
+
+def largest_shift(measurement: Measurement) -> float:
+    """Return the most, in metres toward the back, by which two reflections put the sample off."""
+    shown = (x.value for x in measurement.of_kind(POSITION) if isinstance(x.group, _Sweep))
+    return max(shown, key=abs, default=0.0)
 
 
 def likely_offsets(data: Observations) -> tuple[float, float] | None:
@@ -75,11 +93,11 @@ def likely_offsets(data: Observations) -> tuple[float, float] | None:
     return front, both - front
 
 
-def _with_own_shift(each: Observation, kz: Real) -> Observation:
-    """Centre one sweep. A shift puts exp(−4j·kz·shift) between its two reflections."""
+def _shift(each: Observation, kz: Real) -> float | None:
+    """Return the shift x that puts exp(−4j·kz·x) between two like reflections, or None."""
     both = [p for p in (TE, TM) if each.measured[[p, p + 2], [p, p + 2]].all()]
     if not both or each.surroundings:
-        return each
+        return None
     front, back = (each.s[:, ports, ports] for ports in (both, np.add(both, 2)))
     product, rate = np.sum(front * back.conj(), axis=1), 4 * kz
 
@@ -88,21 +106,13 @@ def _with_own_shift(each: Observation, kz: Real) -> Observation:
 
     shift = _by_phase(product, rate, 0.0)
     left = mismatch(shift)
-    if not (each.shift and each.shift[0]):
-        # A quarter wave more only negates both reflections, so a far shift must be plainly better.
-        far = _by_phase(product, rate, _by_delay(product, rate))
-        if (far_left := mismatch(far)) < left / 2:
-            shift, left = far, far_left
-        if not left < ALIKE_REFLECTIONS * np.sum(abs(front) ** 2):
-            return each
-        if not left < WORTHWHILE_SHIFT * (unmoved := mismatch(0)):
-            shift, left = 0.0, unmoved
-    # What is left may be one smooth error, so more points do not reduce it. Nor do they reduce
-    # the calibration's errors, which may look just like a shift.
-    ports = [*both, *np.add(both, 2)]
-    for error in each.errors.values():
-        left += 2 * float(np.sum(np.broadcast_to(error, each.s.shape)[:, ports, ports] ** 2))
-    return each.shifted(kz, shift, float(np.sqrt(left / (2 * np.sum(abs(product) * rate**2)))))
+    # A quarter wave more only negates both reflections, so a far shift must be plainly better.
+    far = _by_phase(product, rate, _by_delay(product, rate))
+    if (far_left := mismatch(far)) < left / 2:
+        shift, left = far, far_left
+    if not left < ALIKE_REFLECTIONS * np.sum(abs(front) ** 2):
+        return None
+    return shift if left < WORTHWHILE_SHIFT * mismatch(0) else 0.0
 
 
 def _by_phase(product: Complex, rate: Real, shift: float) -> float:

@@ -1,20 +1,16 @@
-"""This module says what two things that nobody stated would do to the headline values."""
-
-from dataclasses import replace
+"""What two things that nobody stated would do to the headline values."""
 
 import numpy as np
 
 from labctl.arrays import Complex, Real
-from labctl.extraction.fit.horns import as_plane_wave
+from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.pose_subset import pose_subset
-from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.models import Model
-from labctl.extraction.uncertainty.sensitivity import Sensitivity
-from labctl.physics.beam import Beam
+from labctl.measurement.model import Measurement
+from labctl.measurement.unknowns import FOCUS, THICKNESS, Unknown, unknowns_of
 
-_NARROW_BEAM = Beam(2.0, is_in_wavelengths=True)  # as from a spot-focusing lens
 _THICKNESS_ERROR = 1e-5  # m
-_SHARE = 1e-2  # of that error, for a derivative
 _MAX_NAMED = 3  # parameters
 
 
@@ -31,35 +27,32 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
     assumes_thickness = not (data.uncertainty.thickness or model.is_sheet)
     if not (np.isfinite(values).all() and (assumes_plane_wave or assumes_thickness)):
         return []
-    entries = here.distinct(values, here.points)
-    local = Sensitivity(here, sd[rows][:, columns], values, entries)
-    residual = here.measured - entries[here.ties.entries].T
+    local = Linearised(here, sd[rows][:, columns], values, here.distinct(values, here.points))
 
-    def effect(change: Complex) -> str:
-        moves = _moves(model, values[0], local.shift(change)[0])
-        return f"{moves} at {data.frequency_hz[0] / 1e9:.4g} GHz"
+    def effect(errors: dict[Unknown, float]) -> str:
+        slopes = Measurement(data).slopes(sample_of(model, values), data, list(errors))
+        pairs = zip(slopes, errors.values(), strict=True)
+        steps = np.sum([local.step(change * x, at)[:, 0] for (at, change), x in pairs], axis=0)
+        return f"{_moves(model, values[0], steps)} at {data.frequency_hz[0] / 1e9:.4g} GHz"
 
     found = []
     if assumes_plane_wave:
         found.append(
             "A plane wave was assumed. A focused beam with a waist of two wavelengths would move "
-            f"{effect(effect_of_narrow_beam(here, values))}. If horns or lenses made these "
-            "measurements, state their waist with the key beam."
+            f"{effect(dict.fromkeys(unknowns_of(data, FOCUS), 1.0))}. If horns or lenses made "
+            "these measurements, state their waist with the key beam."
         )
     if assumes_thickness:
-        thicker = Problem(model, data.thickened(_SHARE * _THICKNESS_ERROR))
+        shares = (
+            _THICKNESS_ERROR / each
+            for each in dict.fromkeys(x.thickness for x in data.observations)
+        )
         found.append(
             "The thickness was taken as exact. An error of 0.01 mm would move "
-            f"{effect((thicker.residual(values) - residual) / _SHARE)}. To include it, state "
-            "uncertainty: {thickness: 0.01 mm}."
+            f"{effect(dict(zip(unknowns_of(data, THICKNESS), shares, strict=True)))}. To include "
+            "it, state uncertainty: {thickness: 0.01 mm}."
         )
     return found
-
-
-def effect_of_narrow_beam(problem: Problem, values: Complex) -> Complex:
-    """Return what a waist of two wavelengths would add to S, laid out like `Problem.measured`."""
-    focused = as_plane_wave(replace(problem.data, beam=_NARROW_BEAM), problem.model, values)
-    return problem.measured - Problem(problem.model, focused).measured
 
 
 def _moves(model: Model, values: Complex, steps: Complex) -> str:
@@ -77,5 +70,6 @@ def _moves(model: Model, values: Complex, steps: Complex) -> str:
         ]
     else:
         parts = [f"{labels[i]} by {abs(steps[i]):.2g}" for i in order]
-        parts += ["the others by less"] * (len(values) > _MAX_NAMED)
+        if len(values) > _MAX_NAMED:
+            parts.append("the others by less")
     return f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -1,9 +1,9 @@
-"""This module finds the standard deviations of the fitted parameters, source by source.
+"""The standard deviations of the fitted values: the solver's covariance, split by source.
 
 The formulas are in docs/uncertainty.md.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,31 +11,30 @@ import numpy as np
 
 from labctl.arrays import Complex, Mask, Real, squared
 from labctl.chi_squared import chi_squared_limit
+from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import batches
+from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.weights import Weights
 from labctl.extraction.noise import MIN_POINTS, roughness, running_median, typical_size
-from labctl.extraction.observations import Observations
-from labctl.extraction.uncertainty.geometry_errors import SHARE, Change, moved_geometries
-from labctl.extraction.uncertainty.sensitivity import Sensitivity
-from labctl.extraction.uncertainty.thresholds import (
+from labctl.extraction.thresholds import (
     FALSE_ALARM,
     MAX_SMOOTHED_NOISE,
     MISFIT_WINDOW,
     RESIDUAL_AS_NOISE,
     SMOOTHED_SCATTER,
 )
-from labctl.extraction.uncertainty.weights import Weights
 
 _STEP = 1e-7
 
 # The fitted parameters followed by any that are derived from them, [frequency, output].
-Outputs = Callable[[Complex, Observations], Complex]
+Outputs = Callable[[Complex], Complex]
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """An assessment holds a fit's deviations, and how well the fit agrees with the data.
+    """A fit's deviations, and how well the fit agrees with the data.
 
     A deviation is complex here: that of the real part, plus j times that of the imaginary part.
     """
@@ -48,8 +47,7 @@ class Assessment:
     misfit: Mask  # the residual is more than the known errors explain
     amplification: Real  # the largest relative error of a parameter, for a unit error of S
     correlation: Complex  # [frequency, parameter, parameter], from the errors of single entries
-    shifts: tuple[Change, ...]  # what each error of the geometry does to S
-    steps: tuple[Complex, ...]  # and to the parameters, [frequency, parameter]
+    shared: Complex  # [frequency, parameter, error]: what each error of the unknowns does
 
     @cached_property
     def sd(self) -> Complex:
@@ -73,12 +71,23 @@ class Assessment:
         found = np.empty((count, 2 * size, 2 * size))
         found[:, ::2, ::2] = found[:, 1::2, 1::2] = shared.real
         found[:, 1::2, ::2], found[:, ::2, 1::2] = shared.imag, -shared.imag
-        for step in self.steps:
-            parts = np.ascontiguousarray(step).view(float)
-            found += parts[:, :, None] * parts[:, None, :]
+        found += _as_parts(self.shared) @ _as_parts(self.shared).mT
         own = np.arange(2 * size)
         found[:, own, own] = np.ascontiguousarray(self.sd[:, :size]).view(float) ** 2
         return found
+
+    @property
+    def across_band(self) -> Real:
+        """What each error that all frequencies share does to the values, [frequency, 2P, error].
+
+        An error that is only known to be smooth counts as the same at every frequency.
+        """
+        size, of_unknowns = self.correlation.shape[1], _as_parts(self.shared)
+        whole, noise = (_as_parts(x[:, :size, None]) for x in (self.sd, self.budget["noise"]))
+        left = whole**2 - noise**2 - np.sum(of_unknowns**2, axis=2, keepdims=True)
+        if not np.any(is_smooth := left > 1e-9 * whole**2):
+            return of_unknowns
+        return np.concatenate([of_unknowns, np.sqrt(left * is_smooth) * np.eye(2 * size)], axis=2)
 
     @cached_property
     def rms_residual(self) -> Real:
@@ -94,106 +103,88 @@ def _in_quadrature(deviations: list[Complex]) -> Complex:
     return np.asarray(np.sqrt(np.square(parts).sum(axis=0)).view(complex))
 
 
-@dataclass(frozen=True)
-class _Move:
-    """A move is what one deviation of some dimension does to S, and directly to the outputs."""
-
-    source: str
-    change: Complex
-    direct: Complex
+def _as_parts(changes: Complex) -> Real:
+    """Lay `changes[frequency, parameter, k]` out as re₁, im₁, re₂, im₂ and so on."""
+    count, size, errors = changes.shape
+    return np.stack([changes.real, changes.imag], axis=2).reshape(count, 2 * size, errors)
 
 
-def assess(
-    problem: Problem, weights: Weights, values: Complex, outputs: Outputs | None = None
-) -> Assessment:
-    """Carry every known error to the fitted `values[frequency, parameter]` and their outputs."""
-    entries, sd = problem.distinct(values, problem.points), weights.total
+def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
+    """Carry every known error to the fitted values and their outputs."""
+    problem, values, sd = estimate.problem, estimate.values, estimate.weights.total
+    entries = problem.distinct(values, problem.points)
     residual = problem.measured - entries[problem.ties.entries].T
     cost = np.nan_to_num(np.sum(squared(residual) / sd**2, axis=1), nan=1e100)
     spare = spare_equations(problem.model, poses_of(problem.data))
-    weights, noise_source = _final_noise(problem, weights, values, entries, cost, spare)
-    gradient = None if outputs is None else _gradient(outputs, values, problem.data)
-    moves = list(_moves(problem, weights, values, residual, outputs))
+    weights, noise_source = _final_noise(problem, estimate.weights, values, entries, cost, spare)
+    gradient = None if outputs is None else _gradient(outputs, values)
     sources = {"noise": weights.noise, **weights.errors}
     variance = sum((each**2 for each in weights.errors.values()), weights.noise**2)
     chance = chi_squared_limit(2 * sd.shape[1], FALSE_ALARM)
+    slopes, by_source = estimate.slopes(values), estimate.errors
 
-    count = len(values)
+    count, freedom = len(values), residual.shape[1] - values.shape[1]
     shape = values.shape if gradient is None else gradient.shape[:2]
-    budget = {name: np.zeros(shape, complex) for name in (*sources, *(x.source for x in moves))}
-    unit = np.zeros(shape)
+    budget = {name: np.zeros(shape, complex) for name in sources}
+    unit, uneven = np.zeros((2, *shape))
     expected, amplification, disagreement = np.zeros((3, count))
     correlation = np.zeros((*values.shape, values.shape[1]), complex)
-    steps = tuple(np.zeros_like(values) for _ in moves)
+    drift = np.zeros((*values.shape, len(slopes)), complex)
     for rows in batches(problem, count):
-        local = Sensitivity(problem, sd, values, entries, rows, gradient)
+        local = Linearised(problem, sd, values, entries, rows, gradient)
         for source, errors in sources.items():
             budget[source][rows] = (1 + 1j) * local.deviation(errors)
         expected[rows] = local.expected_cost(variance)
         correlation[rows] = local.correlation(variance) if values.shape[1] > 1 else 1
-        for move, kept in zip(moves, steps, strict=True):
-            shift = local.shift(move.change) + move.direct[rows]
-            kept[rows] = shift[:, : values.shape[1]]
-            budget[move.source][rows] = _in_quadrature([budget[move.source][rows], shift])
-            expected[rows] += local.cost_left_by(move.change)
+        for i, (columns, change) in enumerate(slopes):
+            drift[rows, :, i] = local.step(change[rows], columns).T
         unit[rows], amplification[rows] = local.deviation(sd), local.amplification()
+        if spare and exceeds_chance(cost[rows] / expected[rows], 2 * freedom).any():
+            uneven[rows] = local.deviation_like(residual)
         disagreement[rows] = local.disagreement(residual, chance)
 
-    freedom = residual.shape[1] - values.shape[1]
+    shared = [np.zeros((*values.shape, 0), complex)]
+    for source, root in by_source.items():
+        moves: Complex = (drift.reshape(values.size, -1) @ root).reshape(*values.shape, -1)
+        shared.append(moves)
+        moves = moves if gradient is None else gradient @ moves
+        budget[source] = _in_quadrature([budget.get(source, 0 * unit), *np.moveaxis(moves, 2, 0)])
+
     misfit = np.zeros(count, bool)
     if freedom > 0:
-        misfit = _exceeds_chance(cost / expected, 2 * freedom)
-        # An error of the model repeats in the entries that symmetry ties, so they count once.
-        excess = np.maximum(np.maximum(cost, running_median(cost, MISFIT_WINDOW)) - expected, 0)
-        excess = np.where(misfit, excess, 0)
-        # Ripple that fills the band is still there at the points where it happens to cancel.
-        excess = np.fmax(excess, np.median(np.nan_to_num(excess / expected)) * expected)
-        widening = np.sqrt(excess / (2 * (spare or freedom)))
-        budget["misfit"] = (1 + 1j) * unit * widening[:, None]
-    shifts = tuple((move.source, move.change) for move in moves)
-    return Assessment(
-        budget,
-        weights,
-        noise_source,
-        residual,
-        disagreement,
-        misfit,
-        amplification,
-        correlation,
-        shifts,
-        steps,
-    )
+        misfit = exceeds_chance(cost / expected, 2 * freedom)
+        widening = unit * np.sqrt(_excess(cost, expected, misfit) / (2 * freedom))[:, None]
+        if spare and misfit.any():
+            # An error of the model repeats in the entries that symmetry ties, so they count once.
+            share = (problem.ties.count - values.shape[1]) / freedom
+            pooled = cost - problem.pooled(sd, problem.points).spread
+            excess = _excess(pooled, share * expected, misfit)
+            widening = np.fmax(widening, uneven * np.sqrt(excess / (2 * spare))[:, None])
+        budget["misfit"] = (1 + 1j) * widening
+    parts = residual, disagreement, misfit, amplification, correlation, np.dstack(shared)
+    return Assessment(budget, weights, noise_source, *parts)
 
 
-def _moves(
-    problem: Problem, weights: Weights, values: Complex, residual: Complex, outputs: Outputs | None
-) -> Iterator[_Move]:
-    nothing = np.zeros((len(values), 1), complex)
-    for source, change in weights.shifts:
-        yield _Move(source, change, nothing)
-    for source, moved in moved_geometries(problem, values):
-        change = Problem(problem.model, moved).residual(values)
-        change -= residual
-        change /= SHARE
-        direct = outputs(values, moved) - outputs(values, problem.data) if outputs else nothing
-        yield _Move(source, change, np.asarray(direct / SHARE, complex))
+def _excess(cost: Real, expected: Real, misfit: Mask) -> Real:
+    """Return the χ² beyond what is expected, where there is misfit."""
+    excess = np.maximum(np.maximum(cost, running_median(cost, MISFIT_WINDOW)) - expected, 0)
+    excess = np.where(misfit, excess, 0)
+    # Ripple that fills the band is still there at the points where it happens to cancel.
+    return np.fmax(excess, np.median(np.nan_to_num(excess / expected)) * expected)
 
 
-def _gradient(outputs: Outputs, values: Complex, data: Observations) -> Complex:
+def _gradient(outputs: Outputs, values: Complex) -> Complex:
     """Return [frequency, output, parameter], from the side that crosses no cut of a root."""
-    here, columns = outputs(values, data), []
+    here, columns = outputs(values), []
     for direction in np.eye(values.shape[1]):
-        up, down = (
-            (outputs(values + step * direction, data) - here) / step for step in (_STEP, -_STEP)
-        )
+        up, down = ((outputs(values + step * direction) - here) / step for step in (_STEP, -_STEP))
         columns.append(np.where(abs(up) < abs(down), up, down))
     return np.stack(columns, axis=-1)
 
 
-def _exceeds_chance(ratio: Real, freedom: int) -> Mask:
-    pooled = freedom * max(
-        1, min(MISFIT_WINDOW, len(ratio)) // 2
-    )  # a median is worth half its points
+def exceeds_chance(ratio: Real, freedom: int) -> Mask:
+    """Return where χ² over its expected value exceeds chance, alone or with its neighbours."""
+    pooled = freedom * max(1, min(MISFIT_WINDOW, len(ratio)) // 2)  # a median is worth half of them
     return np.asarray(
         (ratio > chi_squared_limit(freedom, FALSE_ALARM) / freedom)
         | (running_median(ratio, MISFIT_WINDOW) > chi_squared_limit(pooled, FALSE_ALARM) / pooled)
@@ -224,7 +215,7 @@ def _final_noise(
     if len(frequency_hz) < MIN_POINTS:
         return weights, "assumed"
     # Fitted parameters are smoother than S, so their scatter is the cleaner measure.
-    unit = Sensitivity(problem, sd, values, entries).deviation(weights.noise)
+    unit = Linearised(problem, sd, values, entries).deviation(weights.noise)
 
     def factor_at(stride: int) -> float:
         rough = np.nan_to_num(roughness(frequency_hz, values, stride, unit))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from labctl.arrays import Complex, Index
 from labctl.extraction.branch.modes import Mode
-from labctl.extraction.observations import Observation
+from labctl.measurement.observations import Observation
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Extraction's input: the corrected S on the sample's faces, pose by pose."""
+"""The corrected S on the sample's stated faces, pose by pose."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,8 +9,8 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real
 from labctl.physics.beam import Beam
-from labctl.physics.incidence import Incidence
-from labctl.physics.network import move_planes
+from labctl.physics.incidence import BACK, FRONT, Incidence
+from labctl.physics.network import move_planes, surrounded, swap_sides
 from labctl.physics.stack import Part, stack_s
 
 
@@ -47,7 +47,7 @@ class Observation:
     on_plate: bool = False  # its plane was moved by that thickness from the plate to its face
     is_reverse: bool = False  # a reverse sweep, put in the forward one's place by reciprocity
 
-    # What the horns see of the sample's S depends on the next four (see `fit.horns`).
+    # What the horns see of the sample's S depends on the next four (see `horns`).
     geometry: Literal["floquet", "in-line", "bistatic"] = "floquet"
     defocus: float = 0.0  # m, of the front face behind the beam's waist, apart from `on_plate`
     plate_thickness: float = 0.0  # m, of a plate that calibrated the reflections from both sides
@@ -55,10 +55,9 @@ class Observation:
     # sum over that block of these weights times S.
     horn_weights: Complex | None = None
     mounting: Hashable = None  # equal for sweeps between which the sample stayed in its holder
-
-    # Extraction fills in the rest.
-    shift: tuple[float, float] | None = None  # m: the place found, toward the back, and its sd
-    excess: Complex | None = None  # what the horns add to a plane wave's S; it was taken off `s`
+    # [frequency, port], for a file that was referred to another impedance: the reflection that a
+    # wave meets as it leaves each port. `s` is then whole, and its errors are those of `as_filed`.
+    mismatch: Complex | None = None
 
     @property
     def pose(self) -> tuple[float, float, float, Surroundings | None]:
@@ -77,17 +76,33 @@ class Observation:
             noise=None if self.noise is None else taken(self.noise),
             errors={source: taken(error) for source, error in self.errors.items()},
             horn_weights=None if self.horn_weights is None else self.horn_weights[points],
-            excess=None if self.excess is None else self.excess[points],
+            mismatch=None if self.mismatch is None else self.mismatch[points],
         )
 
     def moved(self, kz: Real, front: float, back: float) -> "Observation":
         """Return it with each plane moved away from the sample by that many metres."""
-        excess = None if self.excess is None else move_planes(self.excess, kz, front, back)
-        return replace(self, s=move_planes(self.s, kz, front, back), excess=excess)
+        mismatch = self.mismatch
+        if mismatch is not None:
+            mismatch = mismatch * np.exp(2j * np.outer(kz, [front, front, back, back]))
+        return replace(self, s=move_planes(self.s, kz, front, back), mismatch=mismatch)
 
-    def shifted(self, kz: Real, by: float, sd: float) -> "Observation":
-        """Return it with the planes moved to a sample that lies `by` ± `sd` metres further back."""
-        return replace(self.moved(kz, -by, by), shift=(by + (self.shift or (0.0,))[0], sd))
+    @cached_property
+    def steps(self) -> tuple[Complex | None, Complex | None]:
+        """The S of the lossless steps from the file's impedance, at the front and at the back."""
+        if self.mismatch is None:
+            return None, None
+
+        def step(inner: Complex) -> Complex:
+            inner, passed = (x[:, None] * np.eye(2) for x in (inner, np.sqrt(1 - abs(inner) ** 2)))
+            return np.block([[-inner.conj(), passed], [passed, inner]])
+
+        return step(self.mismatch[:, FRONT]), swap_sides(step(self.mismatch[:, BACK]))
+
+    def as_filed(self, s: Complex, points: Index | slice = slice(None)) -> Complex:
+        """Return an S of this pose at those frequencies, referred to the file's own impedance."""
+        if self.mismatch is None:
+            return s
+        return surrounded(s, *(None if step is None else step[points] for step in self.steps))
 
     @property
     def has_both_reflections(self) -> bool:
@@ -98,7 +113,7 @@ class Observation:
 
 @dataclass(frozen=True)
 class GeometryUncertainty:
-    """Standard deviations of the bench's geometry. One that is not stated counts as zero."""
+    """Standard deviations of the bench's geometry: zero if exact, and infinite if to be found."""
 
     thickness: float = 0.0  # m
     position: float = 0.0  # m, of the front face against the reference plane
@@ -121,9 +136,6 @@ class Observations:
     is_free_space: bool = True
     beam: Beam | None = None  # None: a plane wave
     sample_size: float | None = None  # m, across the sample's narrowest direction
-    magnification: float = 1.0  # the most by which renormalising has enlarged the files' errors
-    # Degrees by which the turntable stands beyond each stated θ, and their sd, once found.
-    zero: tuple[float, float] | None = None
 
     def take(self, points: Index) -> "Observations":
         """Return the same observations at some of the frequencies."""
@@ -133,28 +145,6 @@ class Observations:
     def changed(self, change: Callable[[Observation], Observation]) -> "Observations":
         """Return them with `change` applied to each observation."""
         return replace(self, observations=tuple(map(change, self.observations)))
-
-    def thickened(self, by: float, only: float | None = None) -> "Observations":
-        """Return them with every sample, or each one `only` that thick, `by` metres thicker."""
-
-        def change(each: Observation) -> Observation:
-            if only not in (None, each.thickness):
-                return each
-            kz = self.wave(each).kz
-            moved = each.moved(kz, by * each.on_plate, by * each.replaces_air)
-            if each.shift and each.replaces_air:  # it was the sample's middle that was found
-                moved = moved.shifted(kz, -by / 2, each.shift[1])
-            return replace(moved, thickness=each.thickness + by)
-
-        return self.changed(change)
-
-    def lengthened(self, front: float, back: float) -> "Observations":
-        """Return them for an empty fixture that is so many metres longer on each side."""
-        return self.changed(lambda each: each.moved(self.wave(each).kz, -front, -back))
-
-    def turned(self, degrees: float) -> "Observations":
-        """Return them with the sample's x axis that far from the holder's, toward y."""
-        return self.changed(lambda each: replace(each, phi=each.phi - degrees))
 
     @cached_property
     def thicknesses(self) -> list[float]:

@@ -1,18 +1,19 @@
-"""This module carries errors of S to the fitted parameters, to first order."""
+"""The fit at each frequency to first order: how a change of S moves the fitted values."""
 
 from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import Complex, Real, squared
+from labctl.arrays import Complex, Index, Real, squared
 from labctl.extraction.fit.least_squares import NormalEquations, best_match, effect_of, gram
 from labctl.extraction.fit.problem import Problem
 
 _UNBOUNDED = 1e30  # the response of a parameter that nothing depends on
+_HIDDEN = 0.1  # of an entry's even share of the residual, below which it says little
 
 
-class Sensitivity:
-    """A sensitivity is the fit's linear response to S, at one stretch of the frequencies.
+class Linearised:
+    """The fit's linear response to S, at one stretch of the frequencies.
 
     Arguments are tables over all frequencies, laid out like `Problem.measured`. What comes back has
     a row for each frequency of the stretch. `gradient[frequency, output, parameter]` leads on to
@@ -52,10 +53,21 @@ class Sensitivity:
         sizes = np.sqrt(np.einsum("tpp->tp", products).real)
         return np.asarray(products / (sizes[:, :, None] * sizes[:, None, :]))
 
-    def shift(self, change: Complex) -> Complex:
-        """Return the change of each output for a change of S, [frequency, output]."""
-        step = self._step(change).T
-        return step if self._gradient is None else (self._gradient @ step[:, :, None])[:, :, 0]
+    def step(self, change: Complex, columns: Index | slice = slice(None)) -> Complex:
+        """Return the change of the parameters [parameter, frequency] for a change of S.
+
+        `change` is [frequency, entry] for the stretch alone, and holds the entries `columns`.
+        """
+        weighted, entries = self._shares[columns] * change.T, self._ties.entries[columns]
+        pooled = np.zeros(self._weight.shape, complex)
+        for entry, column in zip(entries.tolist(), weighted, strict=True):
+            pooled[entry] += column
+        used = np.unique(entries)
+        return np.asarray((self._response[:, used] * pooled[used]).sum(axis=1))
+
+    def effect(self, step: Complex) -> Complex:
+        """Return the change of S [column, frequency] that `step[parameter, frequency]` makes."""
+        return np.asarray((effect_of(self._slopes, step) / self._weight)[self._ties.entries])
 
     def amplification(self) -> Real:
         """Return the largest relative error of a parameter, for a unit error of S."""
@@ -66,17 +78,23 @@ class Sensitivity:
 
     def expected_cost(self, variance: Real) -> Real:
         """Return the χ² that independent errors leave after the fit."""
-        pooled = np.einsum("pet,pet->et", self._slopes, self._response).real / self._weight
-        leverage = np.clip(pooled[self._ties.entries] * self._shares, 0, 1)
+        leverage = np.clip((self._leverage / self._weight)[self._ties.entries] * self._shares, 0, 1)
         return np.asarray(
             2 * ((1 - leverage) * variance[self._rows].T * self._precision).sum(axis=0)
         )
 
-    def cost_left_by(self, change: Complex) -> Real:
-        """Return the χ² of that part of a change which no parameter mimics."""
-        mimicked = effect_of(self._slopes, self._step(change)) / self._weight
-        left = change[self._rows].T - mimicked[self._ties.entries]
-        return np.asarray((squared(left) * self._precision).sum(axis=0))
+    def deviation_like(self, residual: Complex) -> Real:
+        """Return `deviation` for unit errors, shared out among the entries as the residual is.
+
+        An entry that the fit follows closely shows little of its error, and gets the mean share.
+        """
+        shown = squared(self._ties.summed(self._shares * residual[self._rows].T))
+        shown, free = (
+            np.nan_to_num(each / each.sum(axis=0)).mean(axis=1)
+            for each in (shown, np.clip(1 - self._leverage, 0, 1))
+        )
+        shares = (shown + _HIDDEN / len(free)) / (free + _HIDDEN / len(free))
+        return np.asarray(np.sqrt(np.einsum("oet,e->to", self._power, shares)))
 
     def disagreement(self, residual: Complex, chance: float) -> Real:
         """Return the rms in S that a medium for each pose would remove, if above `chance`."""
@@ -94,6 +112,11 @@ class Sensitivity:
         return found
 
     @cached_property
+    def _leverage(self) -> Real:
+        """The share of each pooled entry's error that the fit follows."""
+        return np.asarray(np.einsum("pet,pet->et", self._slopes, self._response).real)
+
+    @cached_property
     def _power(self) -> Real:
         if self._gradient is None:
             return squared(self._response)
@@ -102,7 +125,3 @@ class Sensitivity:
     def _deviation(self, power: Real, errors: Real | float) -> Real:
         variance = self._ties.summed(np.square(self._shares * errors))
         return np.asarray(np.sqrt(np.einsum("oet,et->to", power, variance)))
-
-    def _step(self, change: Complex) -> Complex:
-        pooled = self._ties.summed(self._shares * change[self._rows].T)
-        return np.asarray((self._response * pooled).sum(axis=1))

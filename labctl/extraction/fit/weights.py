@@ -1,4 +1,4 @@
-"""This module says how far each measured entry is to be trusted, before the fit."""
+"""How far each measured entry is to be trusted, before the fit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,8 +8,7 @@ import numpy as np
 from labctl.arrays import Index, Mask, Real
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.noise import MIN_POINTS, scatter
-from labctl.extraction.uncertainty.geometry_errors import Change, edge_error, reflection_changes
-from labctl.extraction.uncertainty.thresholds import (
+from labctl.extraction.thresholds import (
     ASSUMED_NOISE,
     MIN_NOISE,
     NOISIER_ENTRY,
@@ -22,27 +21,24 @@ _MAX_VALUES, _MIN_ROWS, _STRETCHES = 20_000, 400, 5  # from which noise is estim
 
 @dataclass(frozen=True)
 class Weights:
-    """The weights are standard deviations of S, laid out like `Problem.measured`."""
+    """Standard deviations of S, laid out like `Problem.measured`."""
 
     noise: Real
     estimated: Mask  # the columns whose noise was not stated
-    errors: dict[str, Real]
-    shifts: tuple[Change, ...] = ()  # errors that move all reflections together
+    errors: dict[str, Real]  # by source; each may be smooth over frequency
 
     @cached_property
     def total(self) -> Real:
         """Return the deviation by which the fit weights each entry."""
-        parts = [*self.errors.values(), *(abs(change) / np.sqrt(2) for _, change in self.shifts)]
+        parts = self.errors.values()
         total = np.sqrt(sum((part**2 for part in parts), self.noise**2)) if parts else self.noise
         least = total.max(axis=1, keepdims=True) / WIDEST_RATIO
         return np.asarray(np.maximum(total, least, order="F"))
 
     def take(self, points: Index) -> "Weights":
-        """Return the weights at some of the frequencies, with the noise held as it is."""
+        """Return the weights at some of the frequencies."""
         errors = {source: error[points] for source, error in self.errors.items()}
-        held = np.zeros_like(self.estimated)
-        shifts = tuple((source, change[points]) for source, change in self.shifts)
-        return Weights(self.noise[points], held, errors, shifts)
+        return Weights(self.noise[points], self.estimated, errors)
 
     def rescaled(self, factor: float) -> "Weights":
         """Return them with the estimated noise, and no other, multiplied by `factor`."""
@@ -62,10 +58,10 @@ def initial_weights(problem: Problem) -> Weights:
 
     sources = dict.fromkeys(source for each in data.observations for source in each.errors)
     errors = {source: error(source) for source in sources}
-    if data.beam and data.sample_size:
-        errors["edge"] = problem.table(lambda each: edge_error(data, each))
-    shifts = tuple(reflection_changes(problem))
-    return Weights(np.maximum(noise, MIN_NOISE), estimated, errors, shifts)
+    if (beam := data.beam) and (size := data.sample_size):
+        f = data.frequency_hz
+        errors["edge"] = problem.table(lambda each: beam.spill(f, size, each.theta)[:, None, None])
+    return Weights(np.maximum(noise, MIN_NOISE), estimated, errors)
 
 
 def _estimated_noise(problem: Problem) -> Real:

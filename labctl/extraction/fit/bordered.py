@@ -1,0 +1,129 @@
+"""The one solver: values that are free at each frequency, and unknowns that the band shares.
+
+Each step fits the values with the quick fitter, eliminates them, and moves the shared unknowns by
+Gauss–Newton. See docs/uncertainty.md.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from labctl.arrays import Complex, Index, Real, spread_over
+from labctl.extraction.fit.fitter import Fit
+from labctl.extraction.fit.horns import fit_once, fit_through_horns
+from labctl.extraction.fit.posterior import NOTHING_UNKNOWN, Equations, Posterior
+from labctl.extraction.fit.problem import Problem, sample_of
+from labctl.extraction.fit.weights import Weights, initial_weights
+from labctl.extraction.thresholds import SETTLED_CORRECTION
+from labctl.measurement.model import Measurement, Slope
+
+_MAX_STEPS = 20
+# The shared unknowns are judged at as many frequencies as give this many derivatives.
+_DERIVATIVES, FEWEST_POINTS = 10_000, 64
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The fitted values and shared unknowns, with the covariance of the latter."""
+
+    measurement: Measurement  # with the unknowns as fitted
+    problem: Problem  # with the data on the sample's true faces
+    fit: Fit
+    weights: Weights
+    posterior: Posterior = NOTHING_UNKNOWN  # laid out like `measurement.inexact`
+
+    @property
+    def values(self) -> Complex:
+        """The values [frequency, parameter]."""
+        return self.fit.values
+
+    @property
+    def errors(self) -> dict[str, Real]:
+        """The covariance of the unknowns by source, each as its root [felt unknown, error]."""
+        unknowns, posterior = self.measurement.inexact, self.posterior
+        if not len(root := posterior.root[posterior.is_felt]):
+            return {}
+        sources = np.array([unknowns[i].kind.source for i in posterior.causes], str)
+        return {each: root[:, sources == each] for each in dict.fromkeys(sources.tolist())}
+
+    def slopes(self, values: Complex) -> list[Slope]:
+        """Return the derivatives of S by the unknowns that are felt, at those values."""
+        sample = sample_of(self.problem.model, values)
+        felt = list(compress(self.measurement.inexact, self.posterior.is_felt))
+        return self.measurement.slopes(sample, self.problem.data, felt) if felt else []
+
+    def found(self, quantity: Callable[[Measurement], float]) -> tuple[float, float]:
+        """Return the value and the standard deviation of anything that the unknowns decide."""
+        value = quantity(self.measurement)
+        steps = np.array([1e-6 * each.kind.longest_step for each in self.measurement.inexact])
+        changes = [quantity(self.measurement.moved(each)) - value for each in np.diag(steps)]
+        return value, float(np.linalg.norm(changes / steps @ self.posterior.root))
+
+    def for_other_data(self) -> Measurement:
+        """Return the bench for a fit that cannot find what this one found, and so is told it."""
+        pairs = zip(self.measurement.inexact, self.posterior.sd.tolist(), strict=True)
+        return self.measurement.having(
+            replace(x, prior=sd, stated=x.value) if x.is_found else replace(x, value=x.stated)
+            for x, sd in pairs
+        )
+
+
+def solve(start: Estimate) -> Estimate:
+    """Fit everything that is not exact, from a fit on the right branch that ignored the horns."""
+    measurement, weights, values = start.measurement, start.weights, start.values
+    posterior, has_moved = NOTHING_UNKNOWN, False
+    if count := len(measurement.inexact):
+        most = _DERIVATIVES // (count * weights.total.shape[1]) * measurement.sees_plane_wave
+        rows = spread_over(len(values), max(most, FEWEST_POINTS))
+        few, has_moved = _shared(taken(start, rows) if len(rows) < len(values) else start)
+        measurement, posterior = measurement.having(few.measurement.unknowns), few.posterior
+        values = few.values if len(rows) == len(values) else values
+    if not has_moved and start.measurement.sees_plane_wave and measurement.sees_plane_wave:
+        return replace(start, measurement=measurement, posterior=posterior)
+    found = fit_through_horns(start.problem.model, measurement, weights, values)
+    return Estimate(measurement, *found, posterior)
+
+
+def at_truth(problem: Problem, values: Complex) -> Estimate:
+    """Return the estimate that data would give if they were a plane wave's S of those values."""
+    bench, weights = Measurement.of(problem.data), initial_weights(problem)
+    best = Fit(values, np.zeros(len(values)), np.ones(len(values), bool))
+    if not bench.inexact:
+        return Estimate(bench, problem, best, weights)
+    posterior = Posterior.of(Equations.of(bench, problem, weights, values))
+    return Estimate(bench, problem, best, weights, posterior)
+
+
+def taken(estimate: Estimate, points: Index) -> Estimate:
+    """Return the same estimate at some of the frequencies."""
+    problem = Problem(estimate.problem.model, estimate.problem.data.take(points))
+    parts = estimate.measurement.take(points), problem, estimate.fit[points]
+    return Estimate(*parts, estimate.weights.take(points), estimate.posterior)
+
+
+def _shared(start: Estimate) -> tuple[Estimate, bool]:
+    """Fit the shared unknowns, and say whether they moved by enough to change the values."""
+    measurement, problem, best, weights = start.measurement, start.problem, start.fit, start.weights
+    longest, values = np.array([x.kind.longest_step for x in measurement.inexact]), best.values
+    for number in range(_MAX_STEPS):
+        if number or not measurement.sees_plane_wave:
+            problem, best = fit_once(problem.model, measurement, weights.total, values)
+        equations = Equations.of(measurement, problem, weights, best.values)
+        posterior = Posterior.of(equations)
+        step = posterior.step / longest
+        step /= max(1, abs(step).max())
+        measurement = measurement.moved(step * longest)
+        values = best.values - np.nan_to_num(np.tensordot(step, equations.drift, 1).T)
+        # At one frequency, and in deviations of what the residual shows.
+        in_values = abs(step) @ equations.matched
+        in_residual = np.sum((equations.slopes @ step) ** 2) / len(values)
+        is_slight = (
+            max(in_values / SETTLED_CORRECTION, 2 * in_residual**0.5) ** 2 < equations.variance
+        )
+        if is_slight or np.all(abs(step) < np.maximum(1e-9, 0.02 * posterior.sd / longest)):
+            break
+    return Estimate(
+        measurement, problem, replace(best, values=values), weights, posterior
+    ), number > 0
