@@ -15,7 +15,7 @@ from tests.support import OMEGA, C, airy, between_planes, noisy
 
 CONDITIONS = ("exact", "noisy", "ripple")
 GUIDES = {"WR-137": 34.849e-3, "WR-90": 22.86e-3, "WR-62": 15.799e-3, "WR-28": 7.112e-3}
-SLIPS = ("face on thru", "centred on thru", "guide unstated", "holder short", "50 ohm")
+SLIPS = ("none", "face on thru", "centred on thru", "guide unstated", "holder short", "50 ohm")
 # "advised" and "misled" are invalid with advice, which leads to a right or to a wrong valid value.
 OUTCOMES = ("right", "advised", "invalid", "refused", "misled", "wrong")
 

@@ -145,7 +145,7 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
 
     shared = [np.zeros((*values.shape, 0), complex)]
     for source, root in by_source.items():
-        moves: Complex = (drift.reshape(values.size, -1) @ root).reshape(*values.shape, -1)
+        moves = np.asarray(drift.reshape(values.size, -1) @ root).reshape(*values.shape, -1)
         shared.append(moves)
         moves = moves if gradient is None else gradient @ moves
         budget[source] = _in_quadrature([budget.get(source, 0 * unit), *np.moveaxis(moves, 2, 0)])
