@@ -137,13 +137,8 @@ def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None = Non
     solution = replace(solution, fit=estimate.fit, evidence=evidence)
     # A fitted thickness must bring R and T as near together as a bench's ripple allows.
     is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
-    return Outcome(
-        estimate, solution, assessment, outputs, is_far and _rests_on_reflection(estimate)
-    )
-
-
-def _rests_on_reflection(estimate: Estimate) -> bool:
-    return any(each.is_found for each in estimate.measurement.of_kind(THICKNESS))
+    fits_thickness = any(each.is_found for each in estimate.measurement.of_kind(THICKNESS))
+    return Outcome(estimate, solution, assessment, outputs, is_far and fits_thickness)
 
 
 def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> Assessment:
@@ -166,8 +161,6 @@ def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
         np.mean(joint.misfit & (residual > thresholds.CONFLICT_RESIDUAL))
         < thresholds.CONFLICT_SHARE
     ):
-        return None
-    if _rests_on_reflection(everything.estimate):
         return None
     bench = everything.estimate.for_other_data().changed(lambda data: data.only(IS_TRANSMISSION))
     transmission = Problem(model, bench.on_faces())
@@ -198,5 +191,5 @@ def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
     return replace(
         alone,
         assessment=alone.assessment.with_source("conflict", doubt),
-        is_contradicted=~(gap < most) | is_refuted,
+        is_contradicted=~(gap < most) | is_refuted | everything.is_contradicted,
     )

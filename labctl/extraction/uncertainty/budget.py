@@ -145,9 +145,9 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
 
     shared = [np.zeros((*values.shape, 0), complex)]
     for source, root in by_source.items():
-        moves = np.asarray(drift.reshape(values.size, -1) @ root).reshape(*values.shape, -1)
+        moves = np.asarray(np.tensordot(drift, root, 1), complex)
         shared.append(moves)
-        moves = moves if gradient is None else gradient @ moves
+        moves = moves if gradient is None else np.asarray(gradient @ moves, complex)
         budget[source] = _in_quadrature([budget.get(source, 0 * unit), *np.moveaxis(moves, 2, 0)])
 
     misfit = np.zeros(count, bool)
