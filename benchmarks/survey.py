@@ -7,8 +7,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
+import numpy as np
+
 from tests.lab_samples import FAMILIES, ORDINARY
-from tests.survey import CONDITIONS, SLIPS, slip_outcome, tally
+from tests.survey import CONDITIONS, OUTCOMES, SLIPS, covered, slip_outcome, tally
 
 
 def _family(job):
@@ -17,6 +19,10 @@ def _family(job):
 
 def _slip(job):
     return slip_outcome(*job)
+
+
+def _covered(job):
+    return covered(*job)
 
 
 def _row(name, tallies):
@@ -50,12 +56,20 @@ def main(first=0, count=20):
             print(_row(name, own), flush=True)
         print(_row("the smooth ones", {x: tallies[x] for x in tallies if x[0] in smooth}))
         print(_row("all", tallies))
-        print("\n| slip | right value | invalid, with the key | invalid only | valid and wrong |")
-        print("|---|---|---|---|---|")
-        for name in SLIPS:
-            found = list(pool.map(_slip, product([name], seeds, CONDITIONS, (True, False))))
-            counts = (str(found.count(x)) for x in ("right", "advised", "invalid", "wrong"))
-            print(f"| {name} | {' | '.join(counts)} |", flush=True)
+        print(f"\n| slip | thickness | {' | '.join(OUTCOMES)} |\n" + "|---" * 8 + "|")
+        for fits, name in product((False, True), SLIPS):
+            found = list(pool.map(_slip, product([name], seeds, CONDITIONS, (True, False), [fits])))
+            counts = " | ".join(str(found.count(x)) for x in OUTCOMES)
+            print(f"| {name} | {'fitted' if fits else 'stated'} | {counts} |", flush=True)
+        print(
+            "\n| coverage with 0.2 % ripple | nothing stated | thickness uncertain |\n|---|---|---|"
+        )
+        for name in smooth:
+            cells = []
+            for is_stated in (False, True):
+                found = np.hstack(list(pool.map(_covered, product([name], seeds, [is_stated]))))
+                cells.append("{:.1%}, {:.1%}".format(*found.mean(axis=1)))
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Tally:
     is_over_limit: bool  # over 1 % are wrong, or 5 % with ripple and no model named
 
 
-def spoilt(random, f, s, condition):
+def spoilt(random, f, s, condition, sizes=(0.005, 0.02), noises=(2e-4, 1e-3, 2e-3)):
     """With white noise, and for "ripple" also with the echoes that a calibration leaves."""
     if condition == "exact":
         return s
@@ -39,12 +39,12 @@ def spoilt(random, f, s, condition):
     if condition == "ripple":
         cycles = random.uniform(0.7, 12, (3, 1, *s.shape[1:]))
         phases = cycles * ((f - f[0]) / np.ptp(f))[:, None, None] + random.random(cycles.shape)
-        ripple = np.exp(-2j * np.pi * phases).sum(axis=0) * random.uniform(0.005, 0.02) / 3**0.5
+        ripple = np.exp(-2j * np.pi * phases).sum(axis=0) * random.uniform(*sizes) / 3**0.5
         ripple = np.triu(ripple) + np.triu(ripple, 1).swapaxes(1, 2)
         side, polarization = np.divmod(np.arange(s.shape[-1]), half)
         is_reflection = np.equal.outer(side, side) & np.equal.outer(polarization, polarization)
         s = s + ripple * np.where(is_reflection, 1, s)
-    return noisy(s, random.choice([2e-4, 1e-3, 2e-3]), random.integers(2**30)) * measured
+    return noisy(s, random.choice(noises), random.integers(2**30)) * measured
 
 
 def extracted(f, sweeps, model, thickness, keys):
@@ -64,18 +64,36 @@ def surveyed(name, seed, condition, is_named, **keys):
     return sample, extracted(sample.f, sweeps, model, sample.thickness, sample.keys | keys)
 
 
-def errors(result, truth):
-    """Over max(1, |value|) and in deviations, each [parameter, frequency]."""
+def differences(result, truth):
+    """The true values, the errors, and each part's error in deviations, [parameter, frequency]."""
     diagonal, model = [truth[name] for name in OMEGA], MODELS[result.model]
     couplings = {name: truth[name] for name in ("xi0", "u", "kappa")}
     true = model.values_of(Medium.of(diagonal[:3], diagonal[3:6], **couplings))
     true = np.broadcast_to(true, (len(result.frequency_hz), len(model.parameters))).T
     own = [result.parameters[name] for name in model.parameters]
     error = np.array([each.value for each in own]) - true
-    in_sd = np.maximum(
-        abs(error.real) / [x.re_sd for x in own], abs(error.imag) / [x.im_sd for x in own]
-    )
-    return abs(error) / np.maximum(abs(true), 1), in_sd
+    in_sd = abs(error.real) / [x.re_sd for x in own], abs(error.imag) / [x.im_sd for x in own]
+    return true, error, np.array(in_sd)
+
+
+def errors(result, truth):
+    """Over max(1, |value|) and in deviations, each [parameter, frequency]."""
+    true, error, in_sd = differences(result, truth)
+    return abs(error) / np.maximum(abs(true), 1), in_sd.max(axis=0)
+
+
+def covered(name, seed, is_stated):
+    """Whether each valid real and imaginary part lies in its 95 % interval, with 0.2 % of ripple.
+
+    If `is_stated`, the thickness has a standard deviation of 0.2 %, and is off at random by that.
+    """
+    random = np.random.default_rng([crc32(name.encode()), seed])
+    sample = FAMILIES[name](random, 101)
+    f, sd = sample.f, 0.002 * sample.thickness * is_stated
+    sweeps = [(spoilt(random, f, s, "ripple", [0.002] * 2, [3e-4]), x) for s, x in sample.sweeps]
+    keys = sample.keys | {"uncertainty": {"thickness": f"{sd} m"}}
+    result = extracted(f, sweeps, sample.model, random.normal(sample.thickness, sd), keys)
+    return differences(result, sample.truth)[2][:, :, result.valid].reshape(2, -1) < 1.96
 
 
 def along_found_axes(sample, result):

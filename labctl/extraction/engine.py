@@ -75,33 +75,33 @@ def extraction(measurement: Measurement, model: Model | None, fits_laws: bool) -
     with np.errstate(all="ignore"):
         if model is None:
             choice = choose_model(measurement)
-            return _extracted(choice.best.model, choice.best, choice, fits_laws)
+            best = choice.best
+            return _extracted(best.model, best.measurement, best.rival, choice, fits_laws)
         require_determined(model, poses_of(measurement.data))
-        return _extracted(model, _start(model, measurement), None, fits_laws)
+        return _extracted(model, *_start(model, measurement), None, fits_laws)
 
 
-def _start(model: Model, measurement: Measurement) -> Explanation | Measurement:
-    """Return the bench with a starting value for all that is to be found."""
+def _start(model: Model, measurement: Measurement) -> tuple[Measurement, Explanation | None]:
+    """Return the bench with a start for all that is to be found, and any rival thickness."""
     if model.baseline in _NRW and not needs_search(measurement):
-        return measurement
+        return measurement, None
     measurement = placed(model, measurement)
-    if turned := unasked_axes(model, measurement):
-        return turned
-    return explained(model, measurement) if needs_search(measurement) else measurement
+    found = unasked_axes(model, measurement)
+    if not (found or needs_search(measurement)):
+        return measurement, None
+    found = found or explained(model, measurement)
+    return found.as_known() if model.baseline in _NRW else found.measurement, found.rival
 
 
 def _extracted(
-    model: Model, start: Explanation | Measurement, choice: ModelChoice | None, fits_laws: bool
+    model: Model,
+    measurement: Measurement,
+    rival: Explanation | None,
+    choice: ModelChoice | None,
+    fits_laws: bool,
 ) -> Extraction:
-    measurement, rival = (
-        (start.measurement, start.rival) if isinstance(start, Explanation) else (start, None)
-    )
-    data = measurement.data
-    unsigned = (
-        model.signed
-        if model.signed and not shows_sign(model, poses_of(measurement.on_faces()))
-        else None
-    )
+    data, poses = measurement.data, poses_of(measurement.on_faces())
+    unsigned = model.signed if model.signed and not shows_sign(model, poses) else None
     fitted = model.squared() if unsigned else model
     media = None if model.is_mirrored else two_media(fitted, measurement)
     joint = media.outcome if media else _fitted(fitted, measurement)
@@ -112,7 +112,7 @@ def _extracted(
     whole = joint.problem
     if model.baseline in _NRW:  # it was given only some of the data
         whole = Problem(fitted, measurement.on_faces(sample_of(fitted, joint.values)))
-    geometry, notes = findings(joint.estimate)
+    geometry, notes = findings(joint.estimate, outcome.estimate)
     notes = [choice.reason, *notes] if choice else notes
 
     weights = joint.assessment.weights if joint.problem is whole else initial_weights(whole)

@@ -137,7 +137,7 @@ def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None = Non
     solution = replace(solution, fit=estimate.fit, evidence=evidence)
     # A fitted thickness must bring R and T as near together as a bench's ripple allows.
     is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
-    fits_thickness = any(each.is_found for each in estimate.measurement.of_kind(THICKNESS))
+    fits_thickness = estimate.measurement.seeks(THICKNESS)
     return Outcome(estimate, solution, assessment, outputs, is_far and fits_thickness)
 
 

@@ -49,6 +49,14 @@ class Measurement:
     def of_kind(self, kind: Kind) -> list[Unknown]:
         return [each for each in self.unknowns if each.kind is kind]
 
+    def seeks(self, kind: Kind) -> bool:
+        """Return whether an unknown of that kind is to be found."""
+        return any(each.is_found for each in self.of_kind(kind))
+
+    def value_of(self, kind: Kind) -> float:
+        """Return the value of a kind that has one unknown, or zero if it has none."""
+        return sum(each.value for each in self.of_kind(kind))
+
     @cached_property
     def inexact(self) -> list[Unknown]:
         """The unknowns that are not exact. Arrays over the unknowns are laid out like these."""

@@ -20,7 +20,7 @@ from labctl.extraction.engine import Extraction, extraction
 from labctl.extraction.fit.determinacy import is_determined, poses_of
 from labctl.extraction.models import MODELS
 from labctl.extraction.result import Result
-from labctl.extraction.selection.descriptions import DIELECTRIC, Description, Ranking, holder_change
+from labctl.extraction.selection.descriptions import DIELECTRIC, Description, Ranking
 from labctl.extraction.selection.explanation import Explanation, price_of_lengths
 from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_words
 from labctl.extraction.selection.position import likely_offsets
@@ -29,6 +29,7 @@ from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
 from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, PRICE
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
+from labctl.measurement.unknowns import HOLDER
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, IS_TRANSMISSION
 
 _THIN = 1.0  # radians of free space, at the highest frequency
@@ -107,12 +108,11 @@ def _in_holder(
 ) -> Extraction:
     """Extract again with the holder's length that a dielectric shows, or with that much doubt."""
     named, fits_laws = MODELS.get(dataset.model or ""), "law" in dataset.fit
-    change, sd = holder.estimate.found(holder_change)
+    change, sd = holder.estimate.of_kind(HOLDER)
     if is_decided:
-        # Another model cannot find the length, so it takes the dielectric's.
-        known = holder.measurement.having(holder.estimate.for_other_data().unknowns)
         model = named or DIELECTRIC
-        found = extraction(holder.measurement if model is DIELECTRIC else known, model, fits_laws)
+        bench = holder.measurement if model is DIELECTRIC else holder.as_known()
+        found = extraction(bench, model, fits_laws)
         assumed = ("μ = 1 was assumed to find the holder's length.", *found.result.assumptions)
         return replace(found, result=replace(found.result, assumptions=assumed))
     data = found.measurement.data

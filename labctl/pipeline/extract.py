@@ -69,7 +69,7 @@ def _extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     everywhere = np.ones(len(result.frequency_hz), bool)
-    fitted = result.geometry.get("thickness_m")
+    fitted = result.geometry.get("thickness_m") if "thickness" in dataset.fit else None
     thicknesses = [fitted[0]] if fitted else data.thicknesses
     result = replace(
         result,

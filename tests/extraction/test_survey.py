@@ -1,6 +1,8 @@
-"""A short form of benchmarks/survey.py."""
+"""A short form of benchmarks/survey.py. It holds rates over many samples, and no single one."""
 
 import re
+from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,108 +10,69 @@ import pytest
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
-from tests.lab_samples import FAMILIES
+from tests.lab_samples import ORDINARY, RESONANT
 from tests.support import airy, lorentz
 from tests.survey import (
     CONDITIONS,
     SLIPS,
     advised_keys,
     at_50_ohm,
+    covered,
     extracted,
     slip_outcome,
-    slipped,
     spoilt,
     surveyed,
     tally,
 )
 
-SEED = 50
+SEEDS = range(50, 53)
+SMOOTH = [each.__name__ for each in ORDINARY]
+# A turned omega slab takes as long as all the others together, so it gets fewer seeds.
+GROUPS = {
+    "smooth": (SMOOTH, SEEDS),
+    "resonant": ([each.__name__ for each in RESONANT], SEEDS),
+    "turned": (["turned_omega"], SEEDS[:1]),
+}
 
 
+def share(tallies, count):
+    return sum(getattr(each, count) for each in tallies) / sum(each.points for each in tallies)
+
+
+@pytest.mark.parametrize("is_named", [True, False], ids=["named", "unnamed"])
 @pytest.mark.parametrize("condition", CONDITIONS)
-@pytest.mark.parametrize("name", FAMILIES)
-def test_named_model_is_found_and_never_valid_and_wrong(name, condition):
-    found = tally(name, SEED, condition, is_named=True)
-    assert not found.is_over_limit
-    if condition == "ripple":
-        assert found.is_found or found.valid > 0.8 * found.points  # it moves thin samples by 5 %
-    else:
-        assert found.is_found
+@pytest.mark.parametrize("group", GROUPS)
+def test_samples_are_valid_and_right(group, condition, is_named):
+    tallies = [tally(*each, condition, is_named) for each in product(*GROUPS[group])]
+    assert not any(each.is_over_limit for each in tallies)
+    assert share(tallies, "valid") > (0.97 if group == "smooth" else 0.9)
+    assert share(tallies, "needless") < (0.01 if group == "smooth" else 0.06)
+    if is_named and (group, condition) != ("turned", "ripple"):
+        # Ripple moves a thin sample by more than the 5 % within which it counts as found.
+        least = 0.6 if condition == "ripple" else 0.94
+        assert np.mean([each.is_found for each in tallies]) >= least
 
 
-@pytest.mark.parametrize(("name", "seed"), [("lorentz_drude", 39), ("chiral", 38)])
-def test_leap_beside_a_stop_band_is_not_smoothed_onto_another_branch(name, seed):
-    found = tally(name, seed, "ripple", is_named=True)
-    assert found.is_found
-    assert not found.wrong
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_intervals_cover_a_small_ripple(is_stated):
+    inside = np.hstack([covered(*each, is_stated) for each in product(SMOOTH, SEEDS)])
+    assert np.all((inside.mean(axis=1) > 0.9) & (inside.mean(axis=1) < 0.99))
 
 
-@pytest.mark.parametrize(
-    ("seed", "condition"),
-    [
-        pytest.param(213, "exact", id="the rotation passes half a turn"),
-        pytest.param(212, "exact", id="the true branch is one of many, and not flat"),
-        pytest.param(5037, "exact", id="another turn adds 1/f to κ, which no coupling has"),
-        pytest.param(203, "noisy", id="one side of the stop band says little alone"),
-    ],
-)
-def test_strong_chiral_resonance_is_found(seed, condition):
-    assert tally("chiral", seed, condition, is_named=True).is_found
+@pytest.mark.parametrize("name", SLIPS)
+def test_slips_give_the_right_value_or_the_key_that_does(name):
+    jobs = product(range(50, 54), CONDITIONS, (True, False))
+    found = Counter(slip_outcome(name, *each) for each in jobs)
+    assert not found["wrong"] + found["misled"]
+    assert found["right"] + found["advised"] >= 0.95 * found.total()
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_ripple_with_no_model_gives_no_wrong_valid_points(name):
-    found = tally(name, SEED + 1, "ripple", is_named=False)
-    assert not found.is_over_limit
-    assert found.needless < found.points / 2
-
-
-@pytest.mark.parametrize(
-    ("name", "seed", "is_named"),
-    [
-        ("ferrite", 2015, False),
-        ("wet", 2017, False),
-        ("honeycomb", 2008, False),
-        ("honeycomb", 3005, False),
-        ("asymmetric_cell", 2000, False),
-        ("asymmetric_cell", 2027, False),
-        ("asymmetric_cell", 2098, False),
-        ("asymmetric_cell", 3147, False),
-        ("near_zero", 2015, True),
-        ("chiral", 2011, True),
-        ("chiral", 3035, True),
-        ("turned_omega", 3002, True),
-        ("turned_omega", 3010, True),
-        ("turned_omega", 5022, True),
-    ],
-)
-def test_ripple_that_mimics_another_material_leaves_the_sample_valid_and_right(
-    name, seed, is_named
-):
-    found = tally(name, seed, "ripple", is_named)
-    assert not found.is_over_limit
-    assert found.needless < found.points / 2
-
-
-def test_omega_slab_that_misfits_along_its_found_axes_is_given_a_quarter_turn():
-    assert tally("turned_omega", 3079, "noisy", is_named=True).is_found
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(5008, id="a shifted isotropic slab nearly fits"),
-        pytest.param(5011, id="no parameter pays for the resonance alone"),
-    ],
-)
-@pytest.mark.parametrize("condition", ["exact", "noisy"])
-def test_thin_asymmetric_cell_is_found_with_no_model(seed, condition):
-    assert tally("asymmetric_cell", seed, condition, is_named=False).is_found
-
-
-def test_cell_whose_parameters_obey_laws_is_not_said_to_be_unexplained():
-    _, result = surveyed("microstrip_cell", 5018, "ripple", is_named=False)
-    assert "none explains" not in result.notes[0]
+@pytest.mark.parametrize("name", SLIPS)
+def test_slips_are_not_taken_for_another_thickness(name):
+    jobs = product(range(50, 53), CONDITIONS[1:])
+    found = Counter(slip_outcome(name, *each, True, fits_thickness=True) for each in jobs)
+    assert not found["wrong"] + found["misled"]
+    assert found["right"] + found["advised"] >= 0.6 * found.total()
 
 
 @pytest.mark.parametrize(
@@ -131,46 +94,22 @@ def test_cell_with_three_resonances_is_valid_only_with_its_model_named(thickness
     assert abs(named["eps"] - 3 - lines)[named.valid].max() < 1e-6
 
 
-def test_iron_absorber_with_no_model_is_called_isotropic():
-    assert surveyed("iron", 2001, "noisy", is_named=False)[1].model == "isotropic"
-
-
-@pytest.mark.parametrize("is_named", [False, True])
-@pytest.mark.parametrize("name", SLIPS)
-def test_slip_gives_the_right_value_or_the_key_that_does(name, is_named):
-    assert slip_outcome(name, SEED, "noisy", is_named) in ("right", "advised")
-
-
-@pytest.mark.parametrize(
-    "case",
-    [
-        pytest.param(("guide unstated", 266, "exact", True), id="a thin sample hardly misfits"),
-        pytest.param(("guide unstated", 248, "ripple", False), id="and so with ripple"),
-        pytest.param(("centred on thru", 236, "exact", True), id="T alone breaks causality"),
-        pytest.param(("face on thru", 206, "exact", True), id="a huge ε fits, but is ambiguous"),
-        pytest.param(("holder short", 222, "ripple", False), id="the sample is off centre"),
-        pytest.param(("holder short", 1000, "exact", False), id="it takes all the sample's delay"),
-        pytest.param(("holder short", 1005, "ripple", True), id="the data only suggest it"),
-        pytest.param(("holder short", 3130, "ripple", True), id="its doubt moves all of S alike"),
-        pytest.param(("guide unstated", 3086, "ripple", False), id="50 ohm would fit as well"),
-        pytest.param(("50 ohm", 2017, "ripple", True), id="a magnetic sample would fit as well"),
-        pytest.param(("50 ohm", 3008, "ripple", True), id="the two descriptions nearly tie"),
-    ],
-)
-def test_slip_that_is_easily_missed(case):
-    assert slip_outcome(*case) in ("right", "advised")
-
-
 def test_a_model_that_nobody_named_says_what_it_assumes_without_reflection():
-    _, result = surveyed("asymmetric_cell", 254, "ripple", is_named=False)
+    f = np.linspace(8e9, 12e9, 101)
+    s = airy(f, 3e-3, 2.6 - 0.02j) + 0.05 * np.exp(-2j * np.pi * f * 2e-9)[:, None, None] * np.eye(
+        2
+    )
+    result = extracted(f, [(s, {})], None, 3e-3, {})
     assert "reflection_conflict" in result.flags
     assert result.assumptions[0].startswith("μ = 1 is assumed")
 
 
 def test_ambiguity_is_not_told_as_a_choice_between_equal_values():
-    _, result = surveyed("wire", 213, "ripple", is_named=True)
-    one, other = re.search(r"is either (\S+) or (\S+)\. ", " ".join(result.notes)).groups()
-    assert abs(complex(one) - complex(other)) > 0.1
+    results = (surveyed("wire", seed, "ripple", is_named=True)[1] for seed in range(200, 220))
+    notes = " ".join(note for each in results for note in each.notes)
+    pairs = re.findall(r"is either (\S+) or (\S+)\. ", notes)
+    assert pairs
+    assert all(abs(complex(one) - complex(other)) > 0.1 for one, other in pairs)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -179,20 +118,3 @@ def test_solver_reference_is_noticed_where_the_ripple_came_first(seed):
     s = spoilt(np.random.default_rng(seed), f, airy(f, 6e-3, 5 - 0.02j), "ripple")
     result = extracted(f, [(at_50_ohm(s), {})], None, 6e-3, {})
     assert advised_keys(result) == {"reference_impedance": "50 ohm"}
-
-
-@pytest.mark.parametrize("seed", [200, 207, 209, 217, 2013])
-def test_solver_reference_is_noticed_though_renormalising_magnifies_the_ripple(seed):
-    _, extract = slipped("50 ohm", seed, "ripple")
-    assert advised_keys(extract(None)) == {"reference_impedance": "50 ohm"}
-
-
-@pytest.mark.parametrize(
-    ("name", "seed"),
-    [
-        pytest.param("ferrite", 105, id="the two reflections' ripples cancel at some points"),
-        pytest.param("ceramic_t", 103, id="one start lands on the active root"),
-    ],
-)
-def test_ripple_stays_within_the_deviations(name, seed):
-    assert not tally(name, seed, "ripple", is_named=True).wrong

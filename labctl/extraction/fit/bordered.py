@@ -18,6 +18,7 @@ from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import Weights, initial_weights
 from labctl.extraction.thresholds import SETTLED_CORRECTION
 from labctl.measurement.model import Measurement, Slope
+from labctl.measurement.unknowns import THICKNESS, Kind
 
 _MAX_STEPS = 20
 # The shared unknowns are judged at as many frequencies as give this many derivatives.
@@ -38,6 +39,12 @@ class Estimate:
     def values(self) -> Complex:
         """The values [frequency, parameter]."""
         return self.fit.values
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the solver's last step was a whole one, and not cut to the longest."""
+        pairs = zip(self.measurement.inexact, self.posterior.step, strict=False)
+        return all(abs(step) < each.kind.longest_step for each, step in pairs)
 
     @property
     def errors(self) -> dict[str, Real]:
@@ -61,11 +68,21 @@ class Estimate:
         changes = [quantity(self.measurement.moved(each)) - value for each in np.diag(steps)]
         return value, float(np.linalg.norm(changes / steps @ self.posterior.root))
 
+    def of_kind(self, kind: Kind) -> tuple[float, float]:
+        """Return `found` for a kind that has one unknown."""
+        return self.found(lambda bench: bench.value_of(kind))
+
     def for_other_data(self) -> Measurement:
-        """Return the bench for a fit that cannot find what this one found, and so is told it."""
+        """Return the bench for a fit that cannot find what this one found, and so is told it.
+
+        A stated dimension starts afresh, unless a fitted thickness leans on its value.
+        """
         pairs = zip(self.measurement.inexact, self.posterior.sd.tolist(), strict=True)
+        keeps_all = self.measurement.seeks(THICKNESS)
         return self.measurement.having(
-            replace(x, prior=sd, stated=x.value) if x.is_found else replace(x, value=x.stated)
+            replace(x, prior=sd, stated=x.value)
+            if x.is_found or keeps_all
+            else replace(x, value=x.stated)
             for x, sd in pairs
         )
 
@@ -117,13 +134,10 @@ def _shared(start: Estimate) -> tuple[Estimate, bool]:
         measurement = measurement.moved(step * longest)
         values = best.values - np.nan_to_num(np.tensordot(step, equations.drift, 1).T)
         # At one frequency, and in deviations of what the residual shows.
-        in_values = abs(step) @ equations.matched
-        in_residual = np.sum((equations.slopes @ step) ** 2) / len(values)
-        is_slight = (
-            max(in_values / SETTLED_CORRECTION, 2 * in_residual**0.5) ** 2 < equations.variance
-        )
+        in_values = abs(step) @ equations.matched / SETTLED_CORRECTION
+        in_residual = 2 * np.linalg.norm(equations.slopes @ step) / np.sqrt(len(values))
+        is_slight = max(in_values, in_residual) ** 2 < equations.variance
         if is_slight or np.all(abs(step) < np.maximum(1e-9, 0.02 * posterior.sd / longest)):
             break
-    return Estimate(
-        measurement, problem, replace(best, values=values), weights, posterior
-    ), number > 0
+    best = replace(best, values=values)
+    return Estimate(measurement, problem, best, weights, posterior), number > 0

@@ -91,18 +91,15 @@ def _errors(
     if count * freedom < 2 * fitted + 1:  # too few to show their own errors
         return 1.0, float(share + count * (1 - share))
     variance = squared(left).sum() / (count * freedom - fitted)
-    white = (
-        min(squared(np.diff(left)).sum() / (2 * freedom * (count - 1)), variance)
-        if count > 1
-        else variance
-    )
+    rough = squared(np.diff(left)).sum() / (2 * freedom * (count - 1)) if count > 1 else np.inf
+    white = min(rough, variance)
     turned = left * np.exp(-1j * np.angle(problem.measured.T))
     steady = max(squared(each.mean(axis=1)).sum() for each in (left, turned))
     # Such an error is alike in the entries that symmetry ties, and an unknown has taken its share.
     tests = 2 * spare_equations(problem.model, poses_of(problem.data)) - 1
     steady = (steady - 2 * freedom * white / count) / (tests if tests > 0 else freedom)
     least = np.mean((np.where(weights.estimated, MIN_NOISE, weights.noise) / weights.total) ** 2)
-    smooth = max(1 - share, (variance - white) / SMOOTH_COUNT, 2 * steady)
+    smooth = max(1 - share, (variance - white) / SMOOTH_COUNT, steady)
     return float(variance), float(max(white, least) + count * smooth)
 
 

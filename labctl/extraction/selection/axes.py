@@ -25,8 +25,7 @@ _CLEARLY_LESS = 0.9  # of a residual
 
 def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
     """Find the axes if the model misfits along the holder's, and scores better along them."""
-    is_sought = any(each.is_found for each in measurement.of_kind(AXES))
-    if is_sought or not (model.period and _may_be_turned(model, measurement.data)):
+    if measurement.seeks(AXES) or not (model.period and _may_be_turned(model, measurement.data)):
         return None
     plain = cache(lambda: Explanation.of(model, measurement, thorough=True))
     least = least_score(Problem(model, measurement.on_faces()))  # it often spares that fit
@@ -36,7 +35,7 @@ def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
     if not shows(model, poses_of(measurement.data), AXES):
         return None
     found = best_axes(model, measurement.with_kind(AXES, prior=np.inf))
-    degrees, sd = _degrees(found.measurement), found.estimate.found(_degrees)[1]
+    degrees, sd = found.measurement.value_of(AXES), found.estimate.of_kind(AXES)[1]
     # A free angle can take up some of any misfit, which a quarter turn cannot.
     needed = found.score + DECISIVE * (abs(degrees - 90) > 3 * sd)
     bound = least.score + price_of_axes(model, False) - COMPLETE * least.may_fit_to_noise
@@ -78,16 +77,12 @@ def best_axes(model: Model, measurement: Measurement) -> Explanation:
         best = second if second.level < _CLEARLY_LESS * best.level else best
     if not _is_settled(best, RIPPLE / 2):
         # A quarter turn fits nearly as well, since it only moves the coupling to the other plane.
-        for angle in _degrees(best.measurement) + np.arange(0, model.period, 90):
+        for angle in best.measurement.value_of(AXES) + np.arange(0, model.period, 90):
             again = trial_at(float(angle), thorough=True)
             if again.level < _CLEARLY_LESS * best.level:
                 best = again.refitted()
-    nearest = _wrapped(_degrees(best.measurement), model.period)
+    nearest = _wrapped(best.measurement.value_of(AXES), model.period)
     return replace(best, measurement=best.measurement.with_kind(AXES, value=nearest))
-
-
-def _degrees(measurement: Measurement) -> float:
-    return measurement.of_kind(AXES)[0].value
 
 
 def _is_settled(found: Explanation, ripple: float = 0.0) -> bool:

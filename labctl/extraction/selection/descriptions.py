@@ -73,11 +73,9 @@ class Ranking:
                 to_beat = to_beat if is_needed else min(to_beat, self.score)
                 if each.price + self._bound(model, bench) > to_beat:
                     continue
-                if (
-                    (found := self._explained(model, bench))
-                    and found.score + each.price < to_beat
-                    and (is_needed or found.evidence.is_near_the_data)
-                ):
+                found = self._explained(model, bench)
+                is_possible = found and (is_needed or found.evidence.is_near_the_data)
+                if found and is_possible and found.score + each.price < to_beat:
                     best, to_beat = (each, found), found.score + each.price
         return best
 
@@ -88,7 +86,7 @@ class Ranking:
             return None
         free = replace(data, uncertainty=replace(data.uncertainty, holder=np.inf))
         if found := self._explained(DIELECTRIC, self._held(Measurement.of(free))):
-            change, sd = found.estimate.found(holder_change)
+            change, sd = found.estimate.of_kind(HOLDER)
             return found if sd < abs(change) < MAX_LENGTH_ERROR else None
         return None
 
@@ -113,8 +111,3 @@ class Ranking:
         if model is DIELECTRIC and not needs_search(bench):
             return least_dielectric_level(faces) < 3 * RIPPLE
         return least_score(Problem(model, faces)).level < 2 * RIPPLE
-
-
-def holder_change(measurement: Measurement) -> float:
-    """Return the metres by which the holder is longer than stated."""
-    return sum(each.value for each in measurement.of_kind(HOLDER))

@@ -71,6 +71,10 @@ class Explanation:
         found = self.measurement.having(unknowns if holds else estimate.measurement.unknowns)
         return Explanation(found, estimate, self.shares)
 
+    def as_known(self) -> Measurement:
+        """Return the bench for a model that cannot find what this one found."""
+        return self.measurement.having(self.estimate.for_other_data().unknowns)
+
     @property
     def model(self) -> Model:
         return self.estimate.problem.model
@@ -89,7 +93,7 @@ class Explanation:
     @cached_property
     def score(self) -> float:
         """The score in units of χ², with the price of all that differs from what was stated."""
-        is_turned = any(each.value for each in self.measurement.of_kind(AXES))
+        is_turned = bool(self.measurement.value_of(AXES))
         price = price_of_axes(self.model, is_turned) + price_of_lengths(self.measurement)
         return self.evidence.score + self.evidence.implausibility(self.is_tested) + price
 

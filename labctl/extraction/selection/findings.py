@@ -10,7 +10,6 @@ from labctl.extraction.selection import thresholds
 from labctl.extraction.selection.identifiability import confounded
 from labctl.extraction.selection.position import largest_shift
 from labctl.extraction.selection.zero import zero_of
-from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, POSITION, THICKNESS, TURNTABLE, Kind
 
@@ -24,15 +23,15 @@ class Finding:
     note: str | None
 
 
-def findings(estimate: Estimate) -> tuple[dict[str, tuple[float, float]], list[str]]:
-    """Return the result's `geometry`, and its notes on that."""
-    tellers = (_holder, _axes, _thickness, _waist, _shift, _zero)
-    found = [each for teller in tellers for each in teller(estimate)]
-    notes = [
-        *(each.note for each in found if each.note),
-        *_not_parted(estimate),
-        *_spill(estimate.problem.data),
-    ]
+def findings(whole: Estimate, final: Estimate) -> tuple[dict[str, tuple[float, float]], list[str]]:
+    """Return the result's `geometry`, and its notes on that.
+
+    `whole` is the fit to all entries, and `final` the one that gave the values.
+    """
+    found = [each for tell in (_holder, _axes, _thickness, _waist) for each in tell(final)]
+    found += [*_shift(whole), *_zero(final)]
+    notes = [each.note for each in found if each.note]
+    notes += [*_not_parted(whole), *_spill(whole.problem.data)]
     return {each.name: each.value for each in found if each.name}, notes
 
 
@@ -46,10 +45,8 @@ def holder_in_words(change: float, sd: float) -> str:
 def _informed(estimate: Estimate, kind: Kind) -> Iterator[tuple[float, float, object]]:
     """Yield the value, sd and group of each unknown that is known better than stated, or moved."""
     for each, sd in zip(estimate.measurement.inexact, estimate.posterior.sd.tolist(), strict=False):
-        is_news = (
-            sd < thresholds.NARROWED * each.prior or abs(each.value) > each.prior or each.stated
-        )
-        if each.kind is kind and is_news:
+        is_narrowed = sd < thresholds.NARROWED * each.prior
+        if each.kind is kind and (is_narrowed or abs(each.value) > each.prior or each.stated):
             yield each.value, sd, each.group
 
 
@@ -108,19 +105,18 @@ def _shift(estimate: Estimate) -> Iterator[Finding]:
                 f"were moved to it{', in every sweep of that mounting' if is_shared else ''}. If "
                 "its two faces differ instead, use the model asymmetric."
             )
-            yield Finding(
-                "shift_m", (shift, sd), note if abs(shift) > thresholds.NOTABLE_SHIFT * sd else None
-            )
+            is_notable = abs(shift) > thresholds.NOTABLE_SHIFT * sd
+            yield Finding("shift_m", (shift, sd), note if is_notable else None)
             return
 
 
 def _zero(estimate: Estimate) -> Iterator[Finding]:
-    bench: Measurement = estimate.measurement
+    bench = estimate.measurement
     if not (bench.of_kind(TURNTABLE) and zero_of(bench)):
         return
     zero, sd = estimate.found(zero_of)
     stated = np.hypot(bench.of_kind(TURNTABLE)[0].prior, bench.data.uncertainty.tilt)
-    if sd < thresholds.NARROWED * stated:
+    if sd < thresholds.NARROWED * stated or bench.of_kind(TURNTABLE)[0].stated:
         note = (
             f"The in-line sweeps put the sample at {zero:+.3f}° ± {sd:.2g}° from each stated θ, "
             "and the result is corrected for that. The turntable's zero is off by that much, or "

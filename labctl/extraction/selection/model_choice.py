@@ -13,13 +13,13 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS, SLABS, Model
 from labctl.extraction.selection.axes import unasked_axes
 from labctl.extraction.selection.explanation import Explanation, price_of_axes
-from labctl.extraction.selection.identifiability import ANY_ANGLE, refusal
+from labctl.extraction.selection.identifiability import ANY_ANGLE, refusal, shows
 from labctl.extraction.selection.least_score import least_score
 from labctl.extraction.selection.position import centred, largest_shift
 from labctl.extraction.selection.search import explained, placed
 from labctl.extraction.thresholds import COMPLETE, DECISIVE, MAX_LENGTH_ERROR, NEAR_VALUE
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import AXES
+from labctl.measurement.unknowns import AXES, THICKNESS
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 
@@ -62,6 +62,12 @@ class ModelChoice:
                 "sample may be magnetic, or have unlike faces, name its model."
             ]
         fit = self.best.estimate
+        poses = poses_of(fit.problem.data)
+        if fit.measurement.seeks(THICKNESS) and not shows(MODELS["isotropic"], poses, THICKNESS):
+            return [
+                "μ = 1 is assumed to find the thickness. A magnetic sample looks like a thicker "
+                "one with a lower ε. If it may be magnetic, add a second angle."
+            ]
         magnetic = Problem(MODELS["isotropic"], fit.problem.data)
         values = magnetic.model.values_of(self.best.model.medium(fit.values))
         slopes = np.nan_to_num(magnetic.jacobian(values, magnetic.points))
@@ -129,7 +135,7 @@ def _by_promise(
     """
     yield models[0], False, -np.inf
     data, in_the_middle = measurement.data, centred(measurement)
-    fits_axes = any(each.is_found for each in measurement.of_kind(AXES))
+    fits_axes = measurement.seeks(AXES)
 
     def least(model: Model, is_turned: bool) -> float:
         bench = in_the_middle if model.is_mirrored else measurement

@@ -53,30 +53,26 @@ def explained(
 
 
 def _searched(model: Model, measurement: Measurement, most: int, is_wide: bool) -> Explanation:
-    if any(each.is_found and not each.value for each in measurement.of_kind(AXES)):
+    if measurement.seeks(AXES) and not measurement.value_of(AXES):
         measurement = best_axes(model, measurement).measurement
     tried: list[Explanation] = []
     for start in _starts(measurement, is_wide):
-        tried.append(found := Explanation.of(model, placed(model, start), True, most))
+        found = Explanation.of(model, placed(model, start), True, most)
+        moved = found.measurement.value_of(THICKNESS) - start.value_of(THICKNESS)
         if (
-            abs(_growth(found.measurement) - _growth(start)) > THICKNESS.longest_step
-            and not found.fits
-        ):
-            tried.append(
-                found := Explanation.of(model, found.measurement, True, most)
-            )  # its branch there
+            abs(moved) > THICKNESS.longest_step and not found.fits
+        ):  # the branch is chosen again there
+            found = Explanation.of(model, found.measurement, True, most)
+        tried.append(found)
         if found.fits or (found.level < CONFLICT_RESIDUAL and not _may_be_short(measurement)):
             break
+    tried = [each for each in tried if each.estimate.has_settled] or tried
     best, *others = sorted(tried, key=lambda each: each.score) if len(tried) > 1 else tried
-    growth, sd = best.estimate.found(_growth)
+    growth, sd = best.estimate.of_kind(THICKNESS)
     rivals = (x for x in others if x.score < best.score + DECISIVE and x.evidence.is_near_the_data)
     apart = max(SIGNIFICANT * sd, THICKNESS.longest_step)
-    far = (x for x in rivals if abs(_growth(x.measurement) - growth) > apart)
+    far = (x for x in rivals if abs(x.measurement.value_of(THICKNESS) - growth) > apart)
     return replace(best, rival=next(far, None))
-
-
-def _growth(measurement: Measurement) -> float:
-    return sum(each.value for each in measurement.of_kind(THICKNESS))
 
 
 def _may_be_short(measurement: Measurement) -> bool:
@@ -88,14 +84,14 @@ def _starts(measurement: Measurement, is_wide: bool) -> Iterator[Measurement]:
     yield measurement
     if _may_be_short(measurement):
         yield measurement.with_kind(HOLDER, value=-MAX_LENGTH_ERROR / 2)
-    if is_wide and any(each.is_found for each in measurement.of_kind(THICKNESS)):
+    if is_wide and measurement.seeks(THICKNESS):
         yield from (measurement.with_kind(THICKNESS, value=x) for x in _OTHER_THICKNESSES)
 
 
 def _with_beams(measurement: Measurement) -> list[Measurement]:
     """Where a waist is to be found and none is stated, try a fixed one and one in wavelengths."""
     data = measurement.data
-    if data.beam or not any(each.is_found for each in measurement.of_kind(FOCUS)):
+    if data.beam or not measurement.seeks(FOCUS):
         return [measurement]
     middle = SPEED_OF_LIGHT / float(np.mean(data.frequency_hz[[0, -1]]))
     beams = Beam(_FIRST_WAIST * middle), Beam(_FIRST_WAIST, True)
