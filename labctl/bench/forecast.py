@@ -26,6 +26,7 @@ from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.fit.bordered import at_truth
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.extraction.uncertainty.budget import assess
 from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
@@ -33,7 +34,6 @@ from labctl.physics.incidence import IS_TRANSMISSION
 from labctl.physics.stack import Layer, Sheet
 
 TASK_S = 30.0  # allowed for each thing that the operator does
-ASSUMED_NOISE = 1e-3  # in corrected S
 _POINT_OVER_BANDWIDTH = 1.2  # an analyser's time for a point, in units of 1/IF bandwidth
 _SWEEP_OVERHEAD_S = 0.2
 _ANGLES = range(10, 80, 5)

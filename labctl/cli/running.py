@@ -19,6 +19,7 @@ from labctl.cli.operator import TerminalOperator, has_terminal
 from labctl.cli.terminal import show_json, show_result, slow_progress
 from labctl.data.results import summary
 from labctl.extraction.models import NONE
+from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.report.wording import duration
 
 _SIMULATED_SAMPLE = (
@@ -129,9 +130,7 @@ def _show_check(
                 "To see the expected uncertainties, add a key like rough: {eps: 2.5}.", "dim"
             )
         return
-    person.say(
-        f"With noise of {forecast.ASSUMED_NOISE:g} in S, expect {listed(facts['deviations'])}."
-    )
+    person.say(f"With noise of {ASSUMED_NOISE:g} in S, expect {listed(facts['deviations'])}.")
     if proposal := facts.get("proposal"):
         poses = ", ".join(
             f"{{theta: {x['theta']:g}, phi: {x['phi']:g}}}" for x in proposal["poses"]

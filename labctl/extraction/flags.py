@@ -15,8 +15,8 @@ FLAGS = {
     ),
     "ambiguous": Flag(
         True,
-        "Another branch or model explains the data about as well, with other values. The notes "
-        "give both, and the measurement that would decide.",
+        "Another branch, model or thickness explains the data about as well, with other values. "
+        "The notes give both, and the measurement that would decide.",
     ),
     "ill_conditioned": Flag(
         True,

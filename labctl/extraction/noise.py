@@ -9,6 +9,7 @@ _ORDER = 4  # of the difference: a cubic leaves nothing
 RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))  # of a complex error, in deviations of its parts
 _DELAY_STEPS = 256
 MIN_POINTS = _ORDER + 3
+ASSUMED_NOISE = 1e-3  # −60 dB, typical of a calibrated bench; for sweeps too short to show theirs
 
 
 def roughness(

@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.extraction.noise import MIN_POINTS, local_scatter, scatter
+from labctl.extraction.noise import ASSUMED_NOISE, MIN_POINTS, local_scatter, scatter
 
 # Both are in standard deviations. Noise alone passes the first at 3 points in 10,000, and the
 # second makes a bound hold at 99.9 % of the points or more.
 ABOVE_FLOOR, BOUND_MARGIN = 4, 3
-GUESSED_NOISE = 1e-3  # in S, where a sweep has too few points to show any scatter
 _ROUNDING = 1e-12  # in S, of a file with twelve digits
 _DB_PER_NEPER = 20 / np.log(10)
 # Its columns are the right- and left-handed waves along +z, by the IEEE's sense, in TE and TM.
@@ -194,7 +193,7 @@ def _noise_of(take: Take, frequency_hz: Real) -> tuple[Real, Mask]:
     """Return a sweep's noise, and where it is surely noise and not a coarse grid's curvature."""
     if take.noise is not None:
         return take.noise, np.ones((4, 4), bool)
-    noise, is_noise = np.full(take.s.shape, GUESSED_NOISE), np.zeros((4, 4), bool)
+    noise, is_noise = np.full(take.s.shape, ASSUMED_NOISE), np.zeros((4, 4), bool)
     if len(frequency_hz) >= MIN_POINTS:
         traces = take.s[:, take.measured]
         is_noise[take.measured] = scatter(frequency_hz, traces)[1]

@@ -10,7 +10,7 @@ Limits on work, such as numbers of iterations, stand beside the code that they l
 RIPPLE = 0.02
 # Errors in S. Noise is taken to lie between these, since a coarse grid hides its true size.
 NOISE_RANGE = 1e-4, 2e-3
-# The independent observations that a smooth misfit is worth: above the ripple, and at any size.
+# The independent observations that a smooth error is worth: above the ripple, and at any size.
 SMOOTH_COUNT, FINE_COUNT = 8.0, 2.5
 # The share of its χ² that counts where there is no ripple. The rest allows for poor starts.
 WHITE_SHARE = 0.3
@@ -94,7 +94,6 @@ NEAR_ESTIMATE = 0.3
 
 # Noise, as the standard deviation of each real and imaginary part of S.
 MIN_NOISE = 2e-12  # the rounding of a file with twelve digits
-ASSUMED_NOISE = 1e-3  # −60 dB, typical of a calibrated bench; for sweeps too short to show theirs
 # Times the common noise, above which an entry keeps its own. On a short sweep, the estimates of
 # equal noise differ by up to about two.
 NOISIER_ENTRY = 3.0

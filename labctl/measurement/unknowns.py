@@ -141,29 +141,21 @@ LEANS = tuple(
     Kind("the sample's lean", "tilt", _leaning(axis), lambda x, _: x.tilt, 2.0, is_in_line)
     for axis in range(2)
 )
-# A wrong zero of the turntable tilts the plate too, by which an oblique reflection is divided. But
-# where no tilt is stated, the deviation of the angle stands for that of the tilt there.
-LOSS_BY_ZERO = Kind(
-    "the reflection lost to the turntable's zero",
-    "tilt",
-    _deflected,
-    lambda stated, _: _rms_square(stated.angle),
-    longest_step=1.0,
-    affects=lambda sweep: not sweep.theta,
-)
 LOSS_BY_TILT = Kind(
-    "the reflection lost to a tilt",
+    "the reflection that a tilt loses",
     "tilt",
     _deflected,
     lambda stated, _: _rms_square(stated.tilt),
     longest_step=1.0,
 )
-LOSS_BY_ARM = Kind(
-    "the reflection lost to the arm's angle",
-    "tilt",
-    _deflected,
-    lambda stated, _: 0.0 if stated.tilt else _rms_square(stated.angle),
-    longest_step=1.0,
+# A wrong zero of the turntable tilts the plate too, by which an oblique reflection is divided. But
+# where no tilt is stated, the deviation of the angle stands for that of the tilt there.
+LOSS_BY_ZERO = replace(
+    LOSS_BY_TILT, prior=lambda stated, _: _rms_square(stated.angle), affects=lambda x: not x.theta
+)
+LOSS_BY_ARM = replace(
+    LOSS_BY_TILT,
+    prior=lambda stated, _: 0.0 if stated.tilt else _rms_square(stated.angle),
     affects=lambda sweep: bool(sweep.theta),
 )
 POSITION = Kind(

@@ -59,16 +59,14 @@ def beam_s(
     *,
     depth: float = 0.0,
     defocus: float = 0.0,
-    turn: float = 0.0,
 ) -> Complex:
     """Return the calibrated S, [frequency, 4, 4], that the horns measure at the pose (θ, φ).
 
     `s_of` gives the S on the faces for the beam's plane waves, whose angles it gets as arrays
     [wave, frequency]. `depth` is the thickness of the whole stack, and `defocus` how far its front
-    face lies behind the waists, both in metres. The sample stands at θ + `turn` degrees, while its
-    planes were moved to the faces as if at θ. With no beam, the horns send one plane wave.
+    face lies behind the waists, both in metres. With no beam, the horns send one plane wave.
     """
-    k0, (cos, sin) = wavenumber(frequency_hz), cos_sin(theta + turn)
+    k0, (cos, sin) = wavenumber(frequency_hz), cos_sin(theta)
     spread = beam.spread(frequency_hz) if beam else np.zeros(len(k0))
     across, up, weights = _nodes(_order(spread, k0, cos, sin, depth, defocus) if beam else 1)
 
@@ -80,7 +78,7 @@ def beam_s(
         if not arrives.all():
             u, v, c = u * arrives, v * arrives, np.where(arrives, c, 1)
         shares, sx = weights[waves, None] * arrives, u * cos + c * sin
-        lead = k0 * (c * cos - u * sin - cos_sin(theta)[0])  # over the stated pose's kz
+        lead = k0 * (c * cos - u * sin - cos)  # over the kz of the beam's axis
         front = np.exp(-1j * defocus * lead) if defocus else np.ones(lead.shape)
         back = np.exp(1j * (defocus + depth) * lead)
         sides = np.array([front, back])

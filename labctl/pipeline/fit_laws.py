@@ -14,6 +14,7 @@ from labctl.extraction.declaration import ModelParameter
 from labctl.extraction.dispersion import layer, thresholds
 from labctl.extraction.dispersion.curves import Curves, Laws
 from labctl.extraction.dispersion.search import MAX_POLES, best_laws
+from labctl.extraction.thresholds import SMOOTH_COUNT
 
 _MEDIAN_STEP = 6 * 0.455  # of the squared second difference of white noise of unit variance
 
@@ -77,7 +78,7 @@ def fitted(curves: Curves, max_poles: int = MAX_POLES) -> Laws:
     # What scatters from point to point is noise, and only the rest of a deviation is systematic.
     steps = np.diff(curves.solved(()).residual, 2, axis=0)
     systematic = max(1 - float(np.median(steps**2)) / _MEDIAN_STEP, 0)
-    level = 1 + systematic * len(curves.frequency_hz) / thresholds.SYSTEMATIC_VALUES
+    level = 1 + systematic * len(curves.frequency_hz) / SMOOTH_COUNT
     most_level = thresholds.MAX_RMS**2 * len(curves.frequency_hz)
     closest: list[tuple[int, Laws]] = []
     # The last try takes the deviations for mere noise, and so lets weaker terms in.

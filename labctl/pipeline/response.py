@@ -12,7 +12,8 @@ from labctl.data.schemas.limit_lines import band_fault
 from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
 from labctl.extraction.models import NONE
-from labctl.extraction.response import ABOVE_FLOOR, GUESSED_NOISE, Response, Take
+from labctl.extraction.noise import ASSUMED_NOISE
+from labctl.extraction.response import ABOVE_FLOOR, Response, Take
 from labctl.extraction.result import PoseFit, Result
 from labctl.measurement.observations import Observation
 from labctl.pipeline.limit_test import tested_limits
@@ -130,7 +131,7 @@ def _with_remarks(result: Result, dataset: Dataset) -> Result:
         )
     if any(each.is_noise_guessed for each in result.response):
         assumptions.append(
-            f"The sweep has too few points to show its noise, so {GUESSED_NOISE:g} in S is "
+            f"The sweep has too few points to show its noise, so {ASSUMED_NOISE:g} in S is "
             "assumed. State it with the key noise."
         )
     return replace(result, notes=(*result.notes, *notes), assumptions=tuple(assumptions))

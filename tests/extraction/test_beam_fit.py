@@ -50,8 +50,10 @@ def measured(parts, poses=BENCH, beam=BEAM, shift=0.0, zero=0.0, tilt=0.0, f=F, 
     """Return what the horns see of a stack, with the sample `shift` metres too far back."""
     depth, observations = sum(part.thickness for part in parts), []
     for seed, (theta, geometry) in enumerate(poses):
-        turn = zero * (geometry == "in-line")
-        s = beam_s(partial(stack_s, parts), beam, f, theta, depth=depth, defocus=shift, turn=turn)
+        true = theta + zero * (geometry == "in-line")
+        s = beam_s(partial(stack_s, parts), beam, f, true, depth=depth, defocus=shift)
+        # The air that the slab replaces is taken out at the stated angle.
+        s = move_planes(s, Incidence.at(f, theta).kz - Incidence.at(f, true).kz, 0, depth)
         s = move_planes(s, Incidence.at(f, theta).kz, shift, -shift)
         if tilt:
             left = np.exp(-((wavenumber(f) * beam.radius(f) * np.radians(tilt)) ** 2) / 2)

@@ -60,7 +60,7 @@ def test_it_agrees_with_one_dense_fit_of_everything(tmp_path):
 
 @pytest.mark.parametrize("fit", [[], ["law"]])
 def test_noise_averages_over_the_band_and_a_stated_error_does_not(tmp_path, fit):
-    """The stated deviation of a mean, against the scatter of twenty slabs of uncertain thickness."""
+    """The stated deviation of a mean, against the scatter of slabs of uncertain thickness."""
     means = []
     keys = {"noise": 5e-3, "uncertainty": {"thickness": "5 um"}, "fit": fit}
     for seed, draw in enumerate(norm.ppf(np.arange(0.025, 1, 0.05))):

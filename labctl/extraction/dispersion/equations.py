@@ -14,7 +14,7 @@ from labctl.extraction.dispersion.curves import Curves, Laws, smooth_errors
 from labctl.extraction.fit.fitter import batches
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import Weights
-from labctl.extraction.thresholds import RIPPLE
+from labctl.extraction.thresholds import RIPPLE, SMOOTH_COUNT
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Equations:
     def levels(self, values: Complex) -> tuple[float, float]:
         """Bound the level of slowly varying errors, from what is stated and what is ordinary."""
         count = len(self.points)
-        stated = 1 + (1 - self.noise[1]) * count / thresholds.SYSTEMATIC_VALUES
+        stated = 1 + (1 - self.noise[1]) * count / SMOOTH_COUNT
         ripple = count * (RIPPLE / np.median(self.sd[self.points])) ** 2
         return max(stated, smooth_errors(self.unreachable(values), 0)[0]), float(ripple)
 

@@ -3,9 +3,6 @@
 from labctl.extraction.thresholds import RIPPLE
 
 CONSTANT_LOSS_NUMBERS = 1.25  # its price, so that a conductivity that fits as well is preferred
-# Independent values that a stated systematic error is taken to have over the band, in each
-# parameter. With `PRICE`, each number must then remove one squared deviation from the mean error.
-SYSTEMATIC_VALUES = 8
 MIN_FREEDOM = 6  # residual cosine terms from which the level of smooth errors is judged
 EXCESS_SIGNIFICANCE = 4.0  # deviations by which their power must exceed that of white noise
 # The shares of a systematic error's variance that are constant, sloping and curved over the band.

@@ -7,9 +7,8 @@ import numpy as np
 
 from labctl.arrays import Index, Mask, Real
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.noise import MIN_POINTS, scatter
+from labctl.extraction.noise import ASSUMED_NOISE, MIN_POINTS, scatter
 from labctl.extraction.thresholds import (
-    ASSUMED_NOISE,
     MIN_NOISE,
     NOISIER_ENTRY,
     WIDEST_RATIO,
