@@ -14,7 +14,12 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import Weights
-from labctl.extraction.thresholds import MIN_NOISE, SMOOTH_COUNT
+from labctl.extraction.thresholds import (
+    HIDDEN_OVER_SEEN,
+    MIN_NOISE,
+    RESIDUAL_AS_NOISE,
+    SMOOTH_COUNT,
+)
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import Unknown
 
@@ -38,7 +43,9 @@ class Equations:
     drift: Complex  # [unknown, parameter, frequency]: how the values follow
     variance: float  # of the residual that no unknown removes
     level: float  # the variance of a noise that would mislead as much as the errors in it
+    hidden: float  # the most that this level could be, for an error that an unknown mimics exactly
     freedom: int  # real equations that the values leave at each frequency
+    tests: int  # those that are left for an error which is alike in the entries that symmetry ties
 
     @classmethod
     def of(
@@ -74,33 +81,37 @@ class Equations:
 
         left = residual - ((target / roots) @ directions @ parts).view(complex).reshape(sd.T.shape)
         freedom = max(2 * (sd.shape[1] - values.shape[1]), 1)
-        variance, level = _errors(problem, left, weights, freedom, len(target))
+        tests = 2 * spare_equations(problem.model, poses_of(problem.data)) - 1
+        tests = tests if tests > 0 else freedom
+        errors = _errors(problem, left, weights, (freedom, tests), len(target))
         slopes = roots[:, None] * directions * sizes
-        return cls(unknowns, slopes, target, matched, drift, variance, level, freedom)
+        return cls(unknowns, slopes, target, matched, drift, *errors, freedom, tests)
 
 
 def _errors(
-    problem: Problem, left: Complex, weights: Weights, freedom: int, fitted: int
-) -> tuple[float, float]:
-    """Return the `variance` and the `level` of what is `left[entry, frequency]`.
+    problem: Problem, left: Complex, weights: Weights, counts: tuple[int, int], fitted: int
+) -> tuple[float, float, float]:
+    """Return `variance`, `level` and `hidden`, from what is `left[entry, frequency]`.
 
     Noise averages over all points, and ripple over a few. An error of the calibration does not
     average at all: it is stated, or it shows as a part that is constant or in proportion to S.
     """
-    count, share = left.shape[1], np.mean((weights.noise / weights.total) ** 2)
+    (freedom, tests), count = counts, left.shape[1]
+    share = np.mean((weights.noise / weights.total) ** 2)
     if count * freedom < 2 * fitted + 1:  # too few to show their own errors
-        return 1.0, float(share + count * (1 - share))
+        return 1.0, float(share + count * (1 - share)), 0.0
     variance = squared(left).sum() / (count * freedom - fitted)
     rough = squared(np.diff(left)).sum() / (2 * freedom * (count - 1)) if count > 1 else np.inf
     white = min(rough, variance)
     turned = left * np.exp(-1j * np.angle(problem.measured.T))
     steady = max(squared(each.mean(axis=1)).sum() for each in (left, turned))
-    # Such an error is alike in the entries that symmetry ties, and an unknown has taken its share.
-    tests = 2 * spare_equations(problem.model, poses_of(problem.data)) - 1
-    steady = (steady - 2 * freedom * white / count) / (tests if tests > 0 else freedom)
+    steady = (steady - 2 * freedom * white / count) / tests
     least = np.mean((np.where(weights.estimated, MIN_NOISE, weights.noise) / weights.total) ** 2)
     smooth = max(1 - share, (variance - white) / SMOOTH_COUNT, steady)
-    return float(variance), float(max(white, least) + count * smooth)
+    # A late echo is as rough as noise, and shows by its size.
+    noise = min(white * (1 + 2 / np.sqrt(count * freedom)), RESIDUAL_AS_NOISE**2)
+    hidden = count * HIDDEN_OVER_SEEN**2 * max(variance - noise, 0)
+    return float(variance), float(max(white, least) + count * smooth), float(hidden)
 
 
 @dataclass(frozen=True)
@@ -122,7 +133,8 @@ class Posterior:
 
         What a step leaves counts as an error too, and at first that is everything. So a stated
         error takes up the part of the residual that it could cause, and a residual that would need
-        it to be many deviations off stays a misfit.
+        it to be many deviations off stays a misfit. And on a bench that shows smooth errors, what
+        seems to move a stated dimension may be one more of them, at two deviations.
         """
         units = np.array([each.kind.longest_step for each in equations.unknowns])
         prior, away = np.array([(x.prior, x.value - x.stated) for x in equations.unknowns]).T
@@ -131,7 +143,12 @@ class Posterior:
         step, level = np.zeros(len(units)), np.inf
         for _ in range(_ROUNDS):
             left = equations.target - equations.slopes @ step
-            last, level = level, max(equations.level, float(left @ left) / equations.freedom)
+            moved = equations.slopes @ np.where(prior < np.inf, away / units + step, 0)
+            hidden = min(float(moved @ moved) / (4 * equations.tests), equations.hidden)
+            last, level = (
+                level,
+                max(equations.level, float(left @ left) / equations.freedom, hidden),
+            )
             if abs(level / last - 1) < 0.02:
                 break
             rows = np.vstack([equations.slopes / np.sqrt(level), np.diag(stiffness)])
