@@ -12,8 +12,6 @@ RIPPLE = 0.02
 NOISE_RANGE = 1e-4, 2e-3
 # The independent observations that a smooth error is worth: above the ripple, and at any size.
 SMOOTH_COUNT, FINE_COUNT = 8.0, 2.5
-# An error of the calibration that leaves no residual is up to this many times the ripple that does.
-HIDDEN_OVER_SEEN = 5.0
 # The share of its χ² that counts where there is no ripple. The rest allows for poor starts.
 WHITE_SHARE = 0.3
 # An error in S that a few steps of the fit may leave, even of exact data.

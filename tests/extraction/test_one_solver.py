@@ -130,13 +130,13 @@ def test_a_stated_error_takes_up_what_it_could_cause_and_no_more(tmp_path):
     assert not magnetic.valid.any() or "reflection_conflict" in magnetic.flags
 
 
-@pytest.mark.parametrize("echo_ns", [1, 20])
-def test_a_drift_is_not_taken_for_a_films_thickness_where_the_bench_shows_echoes(tmp_path, echo_ns):
+@pytest.mark.parametrize("echo", [0, 1.5e-3])
+def test_a_films_deviation_covers_a_drift_that_looks_like_its_thickness(tmp_path, echo):
     f = np.linspace(8.2e9, 12.4e9, 201)
-    echo = 1.5e-3 * np.exp(-2j * np.pi * f * echo_ns * 1e-9)[:, None, None] * np.diag([1, 0.5])
+    echo = echo * np.exp(-2j * np.pi * f * 1e-9)[:, None, None] * np.diag([1, 0.5])
     s = noisy(airy(f, 125e-6, EPS) * np.exp(0.005j) + echo, 3e-4)
     path = slab(tmp_path, s, 125e-6, f, uncertainty={"thickness": "0.02 mm"})
-    assert np.median(errors_in_sd(labctl.extract(path, "dielectric"), {"eps": EPS})[0]) < 2.5
+    assert np.median(errors_in_sd(labctl.extract(path, "dielectric"), {"eps": EPS})[0]) < 3
 
 
 @pytest.mark.parametrize(

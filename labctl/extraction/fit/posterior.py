@@ -14,14 +14,9 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import Weights
-from labctl.extraction.thresholds import (
-    HIDDEN_OVER_SEEN,
-    MIN_NOISE,
-    RESIDUAL_AS_NOISE,
-    SMOOTH_COUNT,
-)
+from labctl.extraction.thresholds import MIN_NOISE, RIPPLE, SMOOTH_COUNT
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import Unknown
+from labctl.measurement.unknowns import THICKNESS, Unknown
 
 _UNSEEN = 1e-4  # of an unknown's effect on S; finite differences can leave that much unmatched
 _WIDEST = 1e3  # longest steps: the prior of an unknown that is to be found
@@ -43,7 +38,7 @@ class Equations:
     drift: Complex  # [unknown, parameter, frequency]: how the values follow
     variance: float  # of the residual that no unknown removes
     level: float  # the variance of a noise that would mislead as much as the errors in it
-    hidden: float  # the most that this level could be, for an error that an unknown mimics exactly
+    most_hidden: float  # the level of the largest error that a calibration may leave unseen
     freedom: int  # real equations that the values leave at each frequency
     tests: int  # those that are left for an error which is alike in the entries that symmetry ties
 
@@ -83,15 +78,18 @@ class Equations:
         freedom = max(2 * (sd.shape[1] - values.shape[1]), 1)
         tests = 2 * spare_equations(problem.model, poses_of(problem.data)) - 1
         tests = tests if tests > 0 else freedom
-        errors = _errors(problem, left, weights, (freedom, tests), len(target))
+        variance, level = _errors(problem, left, weights, (freedom, tests), len(target))
+        hidden = len(sd) * float(np.mean((RIPPLE / 2 / sd) ** 2))
         slopes = roots[:, None] * directions * sizes
-        return cls(unknowns, slopes, target, matched, drift, *errors, freedom, tests)
+        return cls(
+            unknowns, slopes, target, matched, drift, variance, level, hidden, freedom, tests
+        )
 
 
 def _errors(
     problem: Problem, left: Complex, weights: Weights, counts: tuple[int, int], fitted: int
-) -> tuple[float, float, float]:
-    """Return `variance`, `level` and `hidden`, from what is `left[entry, frequency]`.
+) -> tuple[float, float]:
+    """Return the `variance` and the `level` of what is `left[entry, frequency]`.
 
     Noise averages over all points, and ripple over a few. An error of the calibration does not
     average at all: it is stated, or it shows as a part that is constant or in proportion to S.
@@ -99,7 +97,7 @@ def _errors(
     (freedom, tests), count = counts, left.shape[1]
     share = np.mean((weights.noise / weights.total) ** 2)
     if count * freedom < 2 * fitted + 1:  # too few to show their own errors
-        return 1.0, float(share + count * (1 - share)), 0.0
+        return 1.0, float(share + count * (1 - share))
     variance = squared(left).sum() / (count * freedom - fitted)
     rough = squared(np.diff(left)).sum() / (2 * freedom * (count - 1)) if count > 1 else np.inf
     white = min(rough, variance)
@@ -108,10 +106,7 @@ def _errors(
     steady = (steady - 2 * freedom * white / count) / tests
     least = np.mean((np.where(weights.estimated, MIN_NOISE, weights.noise) / weights.total) ** 2)
     smooth = max(1 - share, (variance - white) / SMOOTH_COUNT, steady)
-    # A late echo is as rough as noise, and shows by its size.
-    noise = min(white * (1 + 2 / np.sqrt(count * freedom)), RESIDUAL_AS_NOISE**2)
-    hidden = count * HIDDEN_OVER_SEEN**2 * max(variance - noise, 0)
-    return float(variance), float(max(white, least) + count * smooth), float(hidden)
+    return float(variance), float(max(white, least) + count * smooth)
 
 
 @dataclass(frozen=True)
@@ -133,28 +128,33 @@ class Posterior:
 
         What a step leaves counts as an error too, and at first that is everything. So a stated
         error takes up the part of the residual that it could cause, and a residual that would need
-        it to be many deviations off stays a misfit. And on a bench that shows smooth errors, what
-        seems to move a stated dimension may be one more of them, at two deviations.
+        it to be many deviations off stays a misfit.
         """
         units = np.array([each.kind.longest_step for each in equations.unknowns])
         prior, away = np.array([(x.prior, x.value - x.stated) for x in equations.unknowns]).T
         stiffness = 1 / np.minimum(prior / units, _WIDEST)
         wanted = -stiffness * np.where(prior < np.inf, away / units, 0)
+
+        def response_at(level: float) -> Real:
+            """Return the step for an error of one deviation in each equation and each prior."""
+            rows = np.vstack([equations.slopes / np.sqrt(level), np.diag(stiffness)])
+            basis, upper = np.linalg.qr(rows)
+            return np.asarray(np.linalg.solve(upper, basis.T))
+
         step, level = np.zeros(len(units)), np.inf
         for _ in range(_ROUNDS):
             left = equations.target - equations.slopes @ step
-            moved = equations.slopes @ np.where(prior < np.inf, away / units + step, 0)
-            hidden = min(float(moved @ moved) / (4 * equations.tests), equations.hidden)
-            last, level = (
-                level,
-                max(equations.level, float(left @ left) / equations.freedom, hidden),
-            )
+            last, level = level, max(equations.level, float(left @ left) / equations.freedom)
             if abs(level / last - 1) < 0.02:
                 break
-            rows = np.vstack([equations.slopes / np.sqrt(level), np.diag(stiffness)])
-            basis, upper = np.linalg.qr(rows)
-            response = np.linalg.solve(upper, basis.T)  # to an error of one deviation in each row
-            step = response @ np.append(equations.target / np.sqrt(level), wanted)
+            step = response_at(level) @ np.append(equations.target / np.sqrt(level), wanted)
+        # What moves a stated dimension may be an error of the calibration that looks just like it,
+        # as a drift does for a film. So the move counts as two deviations, or more with many tests.
+        moved = equations.slopes @ np.where(prior < np.inf, away / units + step, 0)
+        hidden = min(float(moved @ moved) / (4 * equations.tests), equations.most_hidden)
+        # But whoever asks for the thickness has chosen to trust the calibration.
+        is_trusted = any(each.is_found and each.kind is THICKNESS for each in equations.unknowns)
+        response = response_at(level if is_trusted else max(level, hidden))
 
         # The errors of the data go to the unknowns that the data inform, in their declared order.
         by_data, by_priors = np.hsplit(response, [len(equations.target)])
