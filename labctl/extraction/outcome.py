@@ -21,6 +21,7 @@ from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import Model
 from labctl.extraction.result import Parameter
+from labctl.extraction.selection.thresholds import LOOSEST_THICKNESS
 from labctl.extraction.selection.zero import with_zero
 from labctl.extraction.uncertainty.budget import Assessment, Outputs, assess
 from labctl.measurement.model import Measurement
@@ -56,6 +57,9 @@ class Outcome:
     @cached_property
     def _raised(self) -> dict[str, Mask]:
         raised = validity_flags(self.problem, self.solution, self.assessment)
+        if self.estimate.measurement.data.uncertainty.thickness == np.inf:
+            # The values are far from linear in a thickness that the data give so loosely.
+            raised["ill_conditioned"] |= self.estimate.of_kind(THICKNESS)[1] > LOOSEST_THICKNESS
         return raised | {"no_fit": raised["no_fit"] | self.is_contradicted}
 
     @cached_property

@@ -26,7 +26,7 @@ from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_w
 from labctl.extraction.selection.position import likely_offsets
 from labctl.extraction.selection.search import asked
 from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
-from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, PRICE
+from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, PRICE, SIGNIFICANT
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import HOLDER
@@ -128,7 +128,9 @@ def _in_holder(
 def _advice(change: _Change, found: Explanation) -> str:
     written = change.written
     if change.key == "offsets":
-        placement = found.measurement.placements[0]
+        bench, (longer, sd) = found.measurement, found.estimate.of_kind(HOLDER)
+        bench = bench if abs(longer) > SIGNIFICANT * sd else bench.with_kind(HOLDER, value=0.0)
+        placement = bench.placements[0]
         offsets = np.add(change.value, [placement.front, placement.back]).tolist()
         written = "[{:g} mm, {:g} mm]".format(*(round(x * 1e3, 3) + 0.0 for x in offsets)) + written
     return f"The data look as if {change.looks_like}. If so, state {change.key}: {written}"
