@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and two small operations on them."""
+"""Names for the array types used throughout, and a few small operations on them."""
 
 from typing import Any
 
@@ -20,3 +20,9 @@ def squared(values: Complex) -> Real:
     """Their squared magnitudes."""
     sizes = np.abs(values)
     return np.asarray(np.square(sizes, out=sizes))
+
+
+def as_parts(changes: Complex) -> Real:
+    """Lay `changes[frequency, parameter, k]` out as re₁, im₁, re₂, im₂ and so on."""
+    count, size, last = changes.shape
+    return np.stack([changes.real, changes.imag], axis=2).reshape(count, 2 * size, last)

@@ -80,11 +80,8 @@ class Observation:
         )
 
     def moved(self, kz: Real, front: float, back: float) -> "Observation":
-        """Return it with each plane moved away from the sample by that many metres."""
-        mismatch = self.mismatch
-        if mismatch is not None:
-            mismatch = mismatch * np.exp(2j * np.outer(kz, [front, front, back, back]))
-        return replace(self, s=move_planes(self.s, kz, front, back), mismatch=mismatch)
+        """Return a sweep that has no `mismatch`, with each plane moved outward by those metres."""
+        return replace(self, s=move_planes(self.s, kz, front, back))
 
     @cached_property
     def steps(self) -> tuple[Complex | None, Complex | None]:

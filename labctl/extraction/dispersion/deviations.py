@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from labctl.arrays import Complex, Real
+from labctl.arrays import Complex, Real, as_parts
 from labctl.extraction.dispersion.curves import Curves, Laws, orthonormal
 from labctl.extraction.dispersion.thresholds import SMOOTH_SHARES
 
@@ -29,10 +29,7 @@ class Propagation:
 
         basis, numbers = orthonormal(curves.columns(slopes(curves.frequency_hz)))
         self._basis = basis.reshape(*curves.target.shape, -1)  # [frequency, row, number]
-        values = slopes(frequency_hz) @ numbers
-        self._values = np.stack([values.real, values.imag], axis=2).reshape(
-            len(values), 2 * count, -1
-        )
+        self._values = as_parts(slopes(frequency_hz) @ numbers)
         orders = np.arange(len(SMOOTH_SHARES))
         scales = np.sqrt(np.multiply(SMOOTH_SHARES, 2 * orders + 1))
         self._modes = legvander(across(curves.frequency_hz), orders[-1]) * scales

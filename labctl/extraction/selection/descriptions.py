@@ -11,7 +11,7 @@ from labctl.extraction.fit.determinacy import is_determined, poses_of, spare_equ
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS, Model
 from labctl.extraction.selection.explanation import Explanation
-from labctl.extraction.selection.least_score import least_dielectric_level, least_score
+from labctl.extraction.selection.least_score import LeastScore, least_dielectric_level, least_score
 from labctl.extraction.selection.search import explained, needs_search, placed
 from labctl.extraction.thresholds import COMPLETE, MAX_LENGTH_ERROR, RIPPLE
 from labctl.measurement.model import Measurement
@@ -48,7 +48,7 @@ class Ranking:
         """The best score under the stated description."""
         least, bench = np.inf, self._held(self.fitted)
         for model in reversed(self.models):
-            if self._bound(model, bench) < least and (found := self._explained(model, bench)):
+            if _Screen(model, bench).bound < least and (found := self._explained(model, bench)):
                 evidence = found.evidence
                 as_stack = evidence.as_stack.score + evidence.stack_price - evidence.score
                 least = min(least, found.score + min(as_stack, 0))
@@ -68,10 +68,11 @@ class Ranking:
             except InputError:
                 continue
             for model in each.models:
-                if not (is_needed or self._may_fit(model, bench)):
+                screen = _Screen(model, bench)
+                if not (is_needed or screen.may_fit):
                     continue
                 to_beat = to_beat if is_needed else min(to_beat, self.score)
-                if each.price + self._bound(model, bench) > to_beat:
+                if each.price + screen.bound > to_beat:
                     continue
                 found = self._explained(model, bench)
                 is_possible = found and (is_needed or found.evidence.is_near_the_data)
@@ -101,13 +102,25 @@ class Ranking:
         except InputError:
             return None
 
-    def _bound(self, model: Model, bench: Measurement) -> float:
-        least = least_score(Problem(model, placed(model, bench).on_faces()))
-        return least.score - COMPLETE * least.may_fit_to_noise
 
-    def _may_fit(self, model: Model, bench: Measurement) -> bool:
-        """Return whether the model could come near the data, by tests far quicker than a fit."""
-        faces = placed(model, bench).on_faces()
-        if model is DIELECTRIC and not needs_search(bench):
-            return least_dielectric_level(faces) < 3 * RIPPLE
-        return least_score(Problem(model, faces)).level < 2 * RIPPLE
+class _Screen:
+    """Tests of one model on one bench that are far quicker than a fit."""
+
+    def __init__(self, model: Model, bench: Measurement) -> None:
+        self._problem, self._bench = Problem(model, placed(model, bench).on_faces()), bench
+
+    @property
+    def bound(self) -> float:
+        """A score that the model cannot beat."""
+        return self._least.score - COMPLETE * self._least.may_fit_to_noise
+
+    @property
+    def may_fit(self) -> bool:
+        """Whether the model could come near the data."""
+        if self._problem.model is DIELECTRIC and not needs_search(self._bench):
+            return least_dielectric_level(self._problem.data) < 3 * RIPPLE
+        return self._least.level < 2 * RIPPLE
+
+    @cached_property
+    def _least(self) -> LeastScore:
+        return least_score(self._problem)

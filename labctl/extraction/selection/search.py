@@ -60,9 +60,8 @@ def _searched(model: Model, measurement: Measurement, most: int, is_wide: bool) 
         is_thorough = not tried  # a search for starting values would take too long at each
         found = Explanation.of(model, placed(model, start), is_thorough, most)
         moved = found.measurement.value_of(THICKNESS) - start.value_of(THICKNESS)
-        if (
-            abs(moved) > THICKNESS.longest_step and not found.fits
-        ):  # the branch is chosen again there
+        if abs(moved) > THICKNESS.longest_step and not found.fits:
+            # The branch is chosen again at the new thickness.
             found = Explanation.of(model, found.measurement, is_thorough, most)
         tried.append(found)
         if found.fits or (found.level < CONFLICT_RESIDUAL and not _may_be_short(measurement)):

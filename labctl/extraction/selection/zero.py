@@ -44,9 +44,8 @@ def with_zero(start: Estimate) -> Estimate:
 
     stated = float(np.hypot(measurement.data.uncertainty.angle, measurement.data.uncertainty.tilt))
     least = max(thresholds.SIGNIFICANT_ZERO * sd, stated, thresholds.SMALLEST_ZERO)
-    if sd > thresholds.LOOSEST_ZERO or not least < abs(zero) < max(
-        thresholds.LARGEST_ZERO, 4 * stated
-    ):
+    most = max(thresholds.LARGEST_ZERO, 4 * stated)
+    if sd > thresholds.LOOSEST_ZERO or not least < abs(zero) < most:
         return start
     found = measurement.with_kind(TURNTABLE, prior=np.inf)
     loss = max([zero**2, *(each.prior for each in found.of_kind(LOSS_BY_ZERO))])

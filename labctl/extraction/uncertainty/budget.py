@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import Complex, Mask, Real, squared
+from labctl.arrays import Complex, Mask, Real, as_parts, squared
 from labctl.chi_squared import chi_squared_limit
 from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
@@ -71,7 +71,8 @@ class Assessment:
         found = np.empty((count, 2 * size, 2 * size))
         found[:, ::2, ::2] = found[:, 1::2, 1::2] = shared.real
         found[:, 1::2, ::2], found[:, ::2, 1::2] = shared.imag, -shared.imag
-        found += _as_parts(self.shared) @ _as_parts(self.shared).mT
+        of_unknowns = as_parts(self.shared)
+        found += of_unknowns @ of_unknowns.mT
         own = np.arange(2 * size)
         found[:, own, own] = np.ascontiguousarray(self.sd[:, :size]).view(float) ** 2
         return found
@@ -82,8 +83,8 @@ class Assessment:
 
         An error that is only known to be smooth counts as the same at every frequency.
         """
-        size, of_unknowns = self.correlation.shape[1], _as_parts(self.shared)
-        whole, noise = (_as_parts(x[:, :size, None]) for x in (self.sd, self.budget["noise"]))
+        size, of_unknowns = self.correlation.shape[1], as_parts(self.shared)
+        whole, noise = (as_parts(x[:, :size, None]) for x in (self.sd, self.budget["noise"]))
         left = whole**2 - noise**2 - np.sum(of_unknowns**2, axis=2, keepdims=True)
         if not np.any(is_smooth := left > 1e-9 * whole**2):
             return of_unknowns
@@ -101,12 +102,6 @@ class Assessment:
 def _in_quadrature(deviations: list[Complex]) -> Complex:
     parts = np.array(deviations, complex, order="C").view(float)
     return np.asarray(np.sqrt(np.square(parts).sum(axis=0)).view(complex))
-
-
-def _as_parts(changes: Complex) -> Real:
-    """Lay `changes[frequency, parameter, k]` out as re₁, im₁, re₂, im₂ and so on."""
-    count, size, errors = changes.shape
-    return np.stack([changes.real, changes.imag], axis=2).reshape(count, 2 * size, errors)
 
 
 def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
