@@ -94,9 +94,9 @@ def spills(config: Config) -> list[str]:
     lowest_hz, size = np.array([config.sweep.start]), config.sample.size
     beams = [Beam(config.beam_waist)] if config.beam_waist else []
     beams += [config.beam.at(lowest_hz)] if config.beam else []
-    if not (beams and size):
+    waist = max((float(beam.radius(lowest_hz)[0]) for beam in beams), default=0.0)
+    if not (waist and size):
         return []
-    waist = max(float(beam.radius(lowest_hz)[0]) for beam in beams)
     tapers = {
         theta: 20 * np.log10(np.e) * (size / 2 * np.cos(np.radians(theta)) / waist) ** 2
         for theta in sorted({abs(pose.theta) for pose in config.poses})

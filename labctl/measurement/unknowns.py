@@ -63,7 +63,7 @@ def _thicker(placement: Placement, x: float) -> Placement:
 
 
 def _focused(placement: Placement, x: float) -> Placement:
-    """Add x times 1/w² to the beam, as its effect on S is proportional to that."""
+    """Add x times its σ² to the beam, as its effect on S is proportional to that."""
     beam, strength = (placement.beam, 1 + x) if placement.beam else (NARROW_BEAM, x)
     return replace(placement, beam=beam.scaled(max(strength, 1e-9) ** -0.5))
 
@@ -76,9 +76,9 @@ def _deflected(placement: Placement, x: float) -> Placement:
     """Take off the reflection that a tilt of √x degrees sends past the horn."""
     if not (beam := placement.data.beam):
         return placement
-    spread = np.degrees(beam.spread(placement.data.frequency_hz))[:, None, None]
-    left = np.where(IS_TRANSMISSION, 1, np.exp(-x / (2 * spread**2)))
-    return replace(placement, gain=placement.gain * left.astype(complex))
+    variance = beam.variance(placement.data.frequency_hz)[:, None, None] * np.degrees(1) ** 2
+    left = np.where(IS_TRANSMISSION, 1, np.exp(-x / (2 * variance)))
+    return replace(placement, gain=placement.gain * left)
 
 
 def _rms_square(sd: float) -> float:

@@ -186,9 +186,10 @@ def warnings_of(
 
 
 def _beam_keys(beam: Beam) -> dict[str, object]:
+    keys: dict[str, object] = {"distance": LENGTH.write(beam.distance)} if beam.distance else {}
     if beam.is_in_wavelengths:
-        return {"waist_wavelengths": beam.waist}
-    return {"waist": LENGTH.write(beam.waist)}
+        return {"waist_wavelengths": beam.waist, **keys}
+    return {"waist": LENGTH.write(beam.waist), **keys} if beam.waist else keys
 
 
 def save_prediction(

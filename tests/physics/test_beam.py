@@ -41,6 +41,22 @@ def test_a_gap_between_the_waists_has_the_gouy_phase_and_loss():
     np.testing.assert_allclose(s[:, [2, 3], [0, 1]].T, [expected] * 2, atol=4e-4)
 
 
+@pytest.mark.parametrize("waist", [0, 0.02])
+def test_plain_horns_spread_as_a_spherical_or_a_gaussian_wave(waist):
+    s = beam_s(Layer(AIR, 0.01).s, Beam(waist, distance=0.8), F)
+    rayleigh = 1j * K0 * waist**2
+    expected = np.exp(-1j * K0 * 0.01) * (0.8 + rayleigh) / (0.81 + rayleigh)
+    np.testing.assert_allclose(s[:, 2, 0], expected, atol=4e-4)
+
+
+def test_a_slab_between_plain_horns_brings_them_nearer():
+    """Rays see a matched slab as d/n of air, so T gains D/(D − d + d/n)."""
+    slab = Layer(Medium.of(2, 2), 0.012)
+    s = beam_s(slab.s, Beam(0, distance=0.6), F, depth=0.012)
+    gain = s[:, 2, 0] / slab.s(Incidence.at(F))[:, 2, 0]
+    np.testing.assert_allclose(gain, 0.6 / (0.6 - 0.006), atol=4e-4)
+
+
 def test_a_plate_behind_the_waist_loses_its_walk_off():
     """It moves the reflected beam sideways by x = 2·a·sinθ, which passes exp(−x²/2w²)."""
     s = beam_s(METAL.s, BEAM, F, 30, defocus=0.02)

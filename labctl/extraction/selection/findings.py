@@ -83,6 +83,11 @@ def _waist(estimate: Estimate) -> Iterator[Finding]:
     for strength, sd, _ in _informed(estimate, FOCUS) if beam else ():
         assert beam is not None
         share = max(sd / (2 + 2 * strength), thresholds.FINEST_WAIST)
+        if beam.distance:
+            apart, doubt = beam.distance, 2 * share * beam.distance
+            note = f"The horns' distance is fitted as {apart * 1e3:.4g} ± {doubt * 1e3:.2g} mm."
+            yield Finding("distance_m", (apart, doubt), note)
+            continue
         key = f"waist_wavelengths: {beam.waist:.4g}" if beam.is_in_wavelengths else f"waist: {beam}"
         note = (
             f"The beam's waist is fitted as {beam} ± {100 * share:.2g} %. For other samples on "
