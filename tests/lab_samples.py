@@ -57,6 +57,17 @@ def _truth(eps, mu=1, **couplings):
     return {**dict(zip(OMEGA, [*diagonal, 0], strict=True)), "u": 0, "kappa": 0, **couplings}
 
 
+def medium_of(truth):
+    diagonal = [truth[name] for name in OMEGA]
+    couplings = {name: truth[name] for name in ("xi0", "u", "kappa")}
+    entries = dict(Medium.of(diagonal[:3], diagonal[3:6], **couplings).entries)
+    if "mu_xy" in truth:
+        entries |= {(3, 4): truth["mu_xy"], (4, 3): -truth["mu_xy"]}
+    if "eps_xz" in truth:
+        entries |= {(0, 2): truth["eps_xz"], (2, 0): truth["eps_xz"]}
+    return Medium(entries)
+
+
 def _slab(f, thickness, eps, mu=None, entries=1):
     s = airy(f, thickness, eps, 1 if mu is None else mu) * entries
     truth = _truth(eps, 1 if mu is None else mu)
@@ -226,6 +237,37 @@ def turned_omega(random, points):
     return Sample("omega", f, thickness, _truth(eps, mu, xi0=xi0), sweeps, turn=turn)
 
 
+def biased_ferrite(random, points):
+    """Saturated along z: constant, or by Polder's tensor with its line below the band."""
+    f, thickness = _band(random, points, BANDS[1:4]), round(random.uniform(1e-3, 10e-3), 6)
+    eps = random.uniform(10, 16) * (1 - 1j * _between(random, 2e-4, 2e-3))
+    mu, mu_xy = random.uniform(0.7, 1), 1j * random.uniform(0.05, 0.5)
+    if random.random() < 0.5:
+        line = random.uniform(0.5e9, 2.5e9) + 1j * f * _between(random, 0.002, 0.03)
+        strength = random.uniform(1e9, 5e9) / (line**2 - f**2)
+        mu, mu_xy = 1 + line * strength, 1j * f * strength
+    truth = _truth(eps, [mu, mu, 1], mu_xy=mu_xy * random.choice([-1, 1]))
+    sweeps = [
+        (slab_s(medium_of(truth), thickness, Incidence.at(f, theta)), {"theta": theta})
+        for theta in (0, 30)[: random.integers(1, 3)]
+    ]
+    return Sample("gyrotropic", f, thickness, truth, sweeps)
+
+
+def tilted(random, points):
+    """A uniaxial dielectric whose optic axis leans from z toward x."""
+    f, across = _band(random, points), random.uniform(2, 10) * (1 - 0.003j)
+    more, lean = across * random.uniform(-0.3, 0.4), np.radians(random.uniform(15, 75))
+    x, z = np.sin(lean), np.cos(lean)
+    truth = _truth([across + more * x**2, across, across + more * z**2], eps_xz=more * x * z)
+    thickness = _thickness(random, f, across.real**0.5, 0.1, 4)
+    sweeps = [
+        (slab_s(medium_of(truth), thickness, Incidence.at(f, theta)), {"theta": theta})
+        for theta in (0, 45)
+    ]
+    return Sample("tilted-uniaxial", f, thickness, truth, sweeps)
+
+
 ORDINARY = (
     plastic,
     ceramic,
@@ -241,4 +283,5 @@ ORDINARY = (
     wire,
 )
 RESONANT = (near_zero, negative_index, lorentz_drude, chiral, asymmetric_cell, microstrip_cell)
-FAMILIES = {each.__name__: each for each in (*ORDINARY, *RESONANT, turned_omega)}
+NAMED_ONLY = (biased_ferrite, tilted)  # their models are never chosen unasked
+FAMILIES = {each.__name__: each for each in (*ORDINARY, *RESONANT, turned_omega, *NAMED_ONLY)}

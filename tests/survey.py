@@ -9,8 +9,7 @@ from skrf import Frequency, Network
 
 import labctl
 from labctl.extraction.models import MODELS
-from labctl.physics.medium import Medium
-from tests.lab_samples import FAMILIES, RESONANT
+from tests.lab_samples import FAMILIES, RESONANT, medium_of
 from tests.support import OMEGA, C, airy, between_planes, noisy
 
 CONDITIONS = ("exact", "noisy", "ripple")
@@ -66,9 +65,8 @@ def surveyed(name, seed, condition, is_named, **keys):
 
 def differences(result, truth):
     """The true values, the errors, and each part's error in deviations, [parameter, frequency]."""
-    diagonal, model = [truth[name] for name in OMEGA], MODELS[result.model]
-    couplings = {name: truth[name] for name in ("xi0", "u", "kappa")}
-    true = model.values_of(Medium.of(diagonal[:3], diagonal[3:6], **couplings))
+    model = MODELS[result.model]
+    true = model.values_of(medium_of(truth))
     true = np.broadcast_to(true, (len(result.frequency_hz), len(model.parameters))).T
     own = [result.parameters[name] for name in model.parameters]
     error = np.array([each.value for each in own]) - true

@@ -71,8 +71,9 @@ FLAGS = {
     ),
     "nonreciprocal": Flag(
         False,
-        "Forward and reverse S-parameters differ. Check the calibration and the switch terms, and "
-        "whether the sample is magnetized.",
+        "Forward and reverse S-parameters differ. Check the calibration and the switch terms. If "
+        "the sample is magnetized, use the model gyrotropic. If its optic axis is tilted, use the "
+        "model tilted-uniaxial.",
     ),
     "gain": Flag(
         False,

@@ -151,7 +151,7 @@ def _medium(eps: Complex, mu: Complex, kappa: Complex) -> Medium:
     """Return M from the ε and μ [sense, trial] of the two circular waves, and the chirality."""
     entries: Entries = dict(Medium.of(eps.mean(axis=0), mu.mean(axis=0), kappa=kappa).entries)
     for i, (first, second) in ((0, eps), (3, mu)):
-        entries[i, i + 1], entries[i + 1, i] = (first - second) / 2j, (second - first) / 2j
+        entries[i, i + 1], entries[i + 1, i] = (second - first) / 2j, (first - second) / 2j
     return Medium(entries)
 
 
