@@ -11,7 +11,7 @@ from instruments.sim.vna.librevna import SimulatedLibreVna
 from instruments.sim.vna.pna import SimulatedPna
 from instruments.sim.vna.rohde_schwarz import SimulatedZnb, SimulatedZva
 
-# Each takes a scene, and the keywords `ports` and `time_scale`.
+# Each takes a scene, and the keywords `ports`, `time_scale` and `extenders`.
 ANALYSERS: Mapping[str, type[SimulatedAnalyser]] = {
     "keysight-pna": SimulatedPna,
     "keysight-ena": SimulatedEna,

@@ -289,7 +289,9 @@ class Config(Document):
         if self.simulation is None and simulated:
             raise Misplaced("a simulated bench needs its sample's layers here", "simulation")
         if self.simulation:
-            self.simulation.require_sound(self.sweep.frequency_hz, self.instruments, self.beam)
+            self.simulation.require_sound(
+                self.sweep.frequency_hz, self.instruments, self.beam, self.sample.size
+            )
         return self
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NoReturn
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
@@ -17,11 +17,27 @@ from labctl.data.schemas.dataset import Extent
 from labctl.data.schemas.documents import Lower, Misplaced, Section, suggestion
 from labctl.data.schemas.stack_entries import require_few_layers
 from labctl.data.schemas.stack_file import Layers
-from labctl.data.units import Angle, Length
+from labctl.data.units import Angle, Dimension, Length
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _PLANE_WAVE = "plane-wave"
 _PhaseChange = Annotated[Angle, Field(ge=0), plausible.angle_up_to(90)]
+_LEVEL = Dimension("level", "-34 dB", {"dB": "1"})
+# In dB: the usual level of each effect of a real bench, and the highest that is accepted.
+_LEVELS = {
+    "ringing": (-34, -20),
+    "horn_echo": (-26, -10),
+    "room_echo": (-54, -30),
+    "stand_echo": (-26, -15),
+    "higher_modes": (-17, -8),
+}
+
+
+def _decibels(given: Any) -> float:
+    return -math.inf if str(given).lower() in ("0", "none", "off") else _LEVEL.parse(given)
+
+
+_Level = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_decibels)]
 
 
 class Injection(Section):
@@ -58,6 +74,13 @@ class Simulation(Section):
     misalignment: Annotated[Angle, plausible.angle_up_to(360)] = 0.0  # the true θ at a stated 0°
     cable_flex: _PhaseChange = 0.0  # rms, after a move of the arm
     drift: _PhaseChange = math.degrees(6e-4)  # in a minute of sweeping
+    bench: Annotated[Literal["ideal", "real"], Lower] = "ideal"
+    ringing: _Level | None = None  # each level in dB, or None for the usual one
+    horn_echo: _Level | None = None
+    room_echo: _Level | None = None
+    stand_echo: _Level | None = None
+    higher_modes: _Level | None = None
+    screen: bool = False  # an absorbing one around the sample, in place of a bare stand
     slips: Annotated[
         tuple[Annotated[Slip, Lower], ...],
         BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
@@ -69,13 +92,21 @@ class Simulation(Section):
     def _plane_wave_is_no_beam(cls, given: Any) -> Any:
         return None if str(given).lower() in (_PLANE_WAVE, "none") else given
 
+    def level(self, effect: str) -> float:
+        """Give the amplitude of an effect of a real bench. An ideal bench has none."""
+        if self.bench == "ideal":
+            return 0.0
+        stated: float | None = getattr(self, effect)
+        return 10 ** ((_LEVELS[effect][0] if stated is None else stated) / 20)
+
     def true_beam(self, stated: BeamSpec | None) -> BeamSpec | None:
         """Choose between this section's beam and the config's. None is a plane wave."""
         return self.beam if "beam" in self.model_fields_set else stated
 
     def waist(self, stated: BeamSpec | None, frequency_hz: Real) -> Real | None:
-        """Give the true beam's waist [frequency] in metres, or None for a plane wave."""
-        if (beam := self.true_beam(stated)) is None:
+        """Give the true beam's waist [frequency] in metres, or None if it has none stated."""
+        beam = self.true_beam(stated)
+        if beam is None or not (beam.waist or beam.waist_wavelengths):
             return None
         if beam.waist:
             return np.full(len(frequency_hz), beam.waist)
@@ -86,8 +117,9 @@ class Simulation(Section):
         frequency_hz: Real,
         instruments: Mapping[str, Instrument],
         stated: BeamSpec | None = None,
+        size: float | None = None,
     ) -> None:
-        """Check this section against the config's sweep, its named instruments and its beam."""
+        """Check this section against the config's sweep, instruments, beam and sample's size."""
         if any(each.resource == SIMULATED for each in instruments.values()):
             for layer in self.layers:
                 layer.require_known(frequency_hz)
@@ -99,7 +131,7 @@ class Simulation(Section):
             if self.beam:
                 self.beam.at(frequency_hz)
         except Misplaced as error:
-            raise Misplaced(str(error), "simulation", "beam", "waist") from None
+            raise Misplaced(str(error), "simulation", *error.place) from None
         for key in ("tilt", "size"):
             if getattr(self, key) and not self.true_beam(stated):
                 raise Misplaced(
@@ -108,7 +140,35 @@ class Simulation(Section):
                     "simulation",
                     key,
                 )
+        self._require_effects_act(self.true_beam(stated), self.size or size)
         for i, each in enumerate(self.faults):
             if each.instrument not in instruments:
                 hint = suggestion(each.instrument, list(instruments))
                 raise Misplaced(f"no such instrument; {hint}", "simulation", "faults", i)
+
+    def _require_effects_act(self, beam: BeamSpec | None, size: float | None) -> None:
+        def refuse(key: str, fault: str) -> NoReturn:
+            raise Misplaced(fault, "simulation", key)
+
+        needs_real = "only a real bench has this; add simulation.bench: real, or remove this key"
+        if self.bench == "real" and not beam:
+            refuse(
+                "bench",
+                "real horns send no plane wave; add a beam, such as beam: {waist: 45 mm} for "
+                "lenses or beam: {distance: 600 mm} for plain horns, or write bench: ideal",
+            )
+        for key, (usual, highest) in _LEVELS.items():
+            if (level := getattr(self, key)) is None:
+                continue
+            if self.bench == "ideal":
+                refuse(key, needs_real)
+            if level > highest:
+                refuse(
+                    key,
+                    f"{level:g} dB is too strong, because the limit is {highest} dB. Write it "
+                    f"like {usual} dB, or none to switch it off",
+                )
+        if self.screen and self.bench == "ideal" and not (beam and beam.distance):
+            refuse("screen", needs_real)
+        if self.screen and not size:
+            refuse("screen", "the screen's opening has the sample's size; add sample.size")

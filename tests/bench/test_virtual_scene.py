@@ -6,15 +6,17 @@ import pytest
 import labctl
 from instruments.sim import Stimulus
 from labctl.bench.config import Config
+from labctl.bench.runner import acquire
 from labctl.bench.steps import Arrangement, Setup
 from labctl.bench.virtual.scene import Scene
 from labctl.data.readers import read_data
-from tests.benches import EPS, small_bench
+from tests.benches import EPS, Watcher, small_bench
 from tests.support import ROOT, C, airy, save_yaml
 
 F = np.linspace(2e9, 6e9, 5)
 K0 = 2 * np.pi * F / C
 BEAM = {"waist": "200 mm"}
+REAL = {"bench": "real", "beam": BEAM}
 EMPTY, PLATE, SAMPLE = (Arrangement(x, "TE") for x in (Setup.EMPTY, Setup.PLATE, Setup.SAMPLE))
 
 
@@ -43,6 +45,17 @@ def test_first_releases_sweeps_come_again():
     s = waves.scattered / np.einsum("fii->fi", waves.incident)[:, None]
     stored = read_data([run / "raw" / "line_theta0_phi0_TE.s2p"])[0].s
     np.testing.assert_allclose(s, stored, atol=1e-6)  # far inside the noise
+
+
+@pytest.mark.parametrize(
+    "name", ["release-2/crossed-run", "release-2/own-calibration-run", "release-2/shielding-run"]
+)
+def test_a_releases_config_gives_its_stored_sweeps(tmp_path, name):
+    stored = ROOT / "tests" / name
+    acquire(stored / "config.yaml", tmp_path / "run", Watcher())
+    for path in (stored / "raw").iterdir():
+        then, now = (read_data([x])[0].s for x in (path, tmp_path / "run" / "raw" / path.name))
+        np.testing.assert_allclose(now, then, atol=2e-5, err_msg=path.name)  # the noise is 3e-4
 
 
 def test_own_calibration_gives_the_slab_at_the_reference_plane(tmp_path):
@@ -108,6 +121,14 @@ def test_slip_lasts_until_its_sweep_is_taken_again(tmp_path, slip, wanted, left)
         ({"tilt": 1, "beam": "plane-wave"}, "simulation.tilt: a plane wave cannot show"),
         ({"beam": {"waist": "45 mm"}}, "simulation.beam.waist: 45 mm is under half a wavelength"),
         ({"offset": 0.1}, "simulation.offset: .* has no unit"),
+        ({"bench": "real"}, "simulation.bench: real horns send no plane wave"),
+        ({"ringing": "-30 dB"}, "simulation.ringing: only a real bench"),
+        ({"screen": True, "beam": BEAM}, "simulation.screen: only a real bench"),
+        (REAL | {"screen": True}, "simulation.screen: .* add sample.size"),
+        (REAL | {"room_echo": "54 dB"}, "simulation.room_echo: 54 dB is too strong"),
+        (REAL | {"room_echo": "0 dB"}, "simulation.room_echo: 0 dB is too strong"),
+        (REAL | {"room_echo": 0.01}, "simulation.room_echo: .* has no unit"),
+        ({"beam": {"distance": "6 mm"}}, "simulation.beam.distance: 6 mm is under"),
         ({"slips": ["missing_plat"]}, "simulation.slips.*missing_plate"),
     ],
 )

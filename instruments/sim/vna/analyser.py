@@ -21,6 +21,7 @@ from instruments.sim.vna.sweep_commands import Commands, SweepCommands
 from instruments.sim.vna.sweeper import Quantity, Sweeper
 
 _FIXTURE_DELAY_S = 1e-9
+_EXTENDED_HZ = 330e9
 
 
 class SimulatedAnalyser(TcpInstrument):
@@ -31,6 +32,8 @@ class SimulatedAnalyser(TcpInstrument):
 
     With the user's correction on, S is what the scene gives as corrected. A factory correction, or
     a scene that gives none, only takes out the switch. With RF off the receivers see noise.
+
+    With `extenders`, a model that takes frequency extenders sweeps up to 330 GHz.
 
     Under `STALE_COMPLETION` the sweeps start `stale_s` late, and the first wait for them ends at
     once; every other sign of progress stays true.
@@ -46,15 +49,26 @@ class SimulatedAnalyser(TcpInstrument):
         SimulatedFault.CLAMPED_SETTING,
     }
     factory_corrected = False  # whether S is corrected even with the user's correction off
+    takes_extenders: ClassVar[bool] = False
     stale_s = 0.5  # whatever the time scale
 
-    def __init__(self, scene: Scene, *, ports: int | None = None, time_scale: float = 1.0) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        *,
+        ports: int | None = None,
+        time_scale: float = 1.0,
+        extenders: bool = False,
+    ) -> None:
         super().__init__()
         self._ports = max(self.port_counts) if ports is None else ports
         if self._ports not in self.port_counts:
             counts = " or ".join(map(str, self.port_counts))
             raise ValueError(f"{type(self).__name__} has {counts} ports, got {ports}")
         self._model = self.models[self._ports]
+        if extenders and self.takes_extenders:
+            frequency = replace(self._model.frequency, highest=_EXTENDED_HZ)
+            self._model = replace(self._model, frequency=frequency)
         self._status = Status()
         self._scene = scene
         self._noise = np.random.default_rng(0)

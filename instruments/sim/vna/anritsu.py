@@ -128,6 +128,7 @@ class SimulatedShockLine(_Anritsu):
 
 class SimulatedVectorStar(_Anritsu):
     models: ClassVar = {2: catalogue.MS4647B, 4: catalogue.MS4647B}
+    takes_extenders = True
     greets = False  # whether a new client is sent a line unasked (unconfirmed)
 
     def greeting(self) -> bytes:

@@ -40,6 +40,7 @@ class SimulatedPna(NamedTraceAnalyser):
     """
 
     models: ClassVar = {2: catalogue.N5247A, 4: catalogue.N5247A}
+    takes_extenders = True
     trigger_sources = ("IMMediate", "MANual", "EXTernal")
     signs_real_width = False  # whether `FORM?` answers `REAL,+64`; both spellings are met
 

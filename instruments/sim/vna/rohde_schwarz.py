@@ -238,6 +238,7 @@ class SimulatedZnb(_RohdeSchwarz):
 
 class SimulatedZva(_RohdeSchwarz):
     models: ClassVar = _by_ports(catalogue.ZVA)
+    takes_extenders = True
 
     def _add(self, name: str, parameter: str) -> Measurement:
         return super()._add(name.upper(), parameter)

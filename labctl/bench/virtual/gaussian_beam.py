@@ -7,13 +7,12 @@ shared with the beam correction of `labctl.physics`, so that each is a test of t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import scipy
 
 from labctl.arrays import Complex, Index, Real
+from labctl.bench.virtual.axes import GRAZING, Aim, Stance, aims, port_fields, pose_of
 from labctl.bench.virtual.holder import NOTHING, Contents
 from labctl.physics.incidence import wavenumber
 from labctl.physics.stack import Junction
@@ -23,31 +22,8 @@ from labctl.physics.stack import Junction
 _SPACING, _RADIUS = 1.45, 4.6
 _BAND_RATIO = 1.6  # of the widest spectrum to the narrowest that share one lattice
 _BAND_POINTS = 2000  # that share one lattice, which bounds the memory
-_GRAZING = 1e-3  # the least cosine of a wave against the horn's axis or the sample's normal
 _NEGLIGIBLE = 1e-9  # of a coupling
 _RIM_POINTS = 32
-
-
-@dataclass(frozen=True)
-class _Mode:
-    """A horn's fundamental Gaussian mode. Its vectors are in the axes of the holder's contents."""
-
-    axis: Real  # [3], toward the holder
-    fields: Real  # [2, 3], the directions of E on the axis for TE and TM
-    setback: float  # m, of its waist from the turntable's axis
-
-    def amplitude(self, directions: Real, k0: Real, spread: Real) -> Complex:
-        """Give the wave [direction, frequency] that it sends, as it passes the origin."""
-        cosine = (directions @ self.axis)[:, None]
-        amplitude = np.exp((cosine**2 - 1) / (4 * spread**2)) * (cosine > 0)
-        if self.setback:
-            return np.asarray(amplitude * np.exp(-1j * k0 * self.setback * cosine))
-        return np.asarray(amplitude)
-
-    def polarizations(self, directions: Real) -> Real:
-        """Give unit E [direction, TE or TM, 3], as the shortest turn from the axis carries it."""
-        turn = (directions + self.axis) / np.maximum(1 + directions @ self.axis, _GRAZING)[:, None]
-        return np.asarray(self.fields - (directions @ self.fields.T)[:, :, None] * turn[:, None])
 
 
 def beam_s(
@@ -62,7 +38,7 @@ def beam_s(
     `waist[frequency]` is the 1/e radius of the field in metres. The angles are the true ones of the
     turntable, the roll and the arm, in degrees. The arm's horn stands `travel` metres further back.
     """
-    modes = _modes(contents, *angles, travel)
+    modes = aims(contents, Stance(*angles, travel))
     spread = 1 / (wavenumber(frequency_hz) * waist)
     s = np.zeros((len(frequency_hz), 2, 2, 2, 2), complex)
     for points, (sender, mode) in product(_bands(spread), enumerate(modes)):
@@ -75,23 +51,18 @@ def beam_s(
 def spilled_power(diameter: float, waist: Real, theta: float) -> Real:
     """Give the share [frequency] of the beam's power that misses a disc turned by θ degrees."""
     around = np.linspace(0, np.pi, _RIM_POINTS, endpoint=False)[:, None]
-    squeeze = max(np.cos(np.radians(theta)) ** 2, _GRAZING)
+    squeeze = max(np.cos(np.radians(theta)) ** 2, GRAZING)
     rim_squared = (diameter / 2) ** 2 / (np.cos(around) ** 2 / squeeze + np.sin(around) ** 2)
     return np.asarray(np.exp(-2 * rim_squared / waist**2).mean(axis=0))
 
 
-def _modes(contents: Contents, theta: float, phi: float, arm: float, travel: float) -> list[_Mode]:
-    """Place the fixed horn and the arm's. In the room, y is up and z leaves the fixed horn."""
-    rotation = scipy.spatial.transform.Rotation
-    direction = np.radians(contents.tilt_direction)
-    lean = contents.tilt * np.array([-np.sin(direction), np.cos(direction), 0])
-    holder = rotation.from_euler("yz", [theta, phi], degrees=True)
-    from_room = rotation.from_rotvec(lean, degrees=True) * holder
-    modes = []
-    for swing, facing, setback in ((0.0, 1, 0.0), (arm, -1, travel)):
-        x, y, z = (from_room * rotation.from_euler("y", swing, degrees=True)).as_matrix().T
-        modes.append(_Mode(facing * z, np.array([y, x]), setback))
-    return modes
+def _amplitude(mode: Aim, directions: Real, k0: Real, spread: Real) -> Complex:
+    """Give the wave [direction, frequency] that a horn sends, as it passes the origin."""
+    cosine = (directions @ mode.axis)[:, None]
+    amplitude = np.exp((cosine**2 - 1) / (4 * spread**2)) * (cosine > 0)
+    if mode.setback:
+        return np.asarray(amplitude * np.exp(-1j * k0 * mode.setback * cosine))
+    return np.asarray(amplitude)
 
 
 def _bands(spread: Real) -> Iterator[Index]:
@@ -102,9 +73,9 @@ def _bands(spread: Real) -> Iterator[Index]:
         yield from np.array_split(points, -(-len(points) // _BAND_POINTS))
 
 
-def _lattice(mode: _Mode, spread: Real) -> Real:
+def _lattice(mode: Aim, spread: Real) -> Real:
     """Give unit directions [direction, 3], evenly spaced in their cosines across the axis."""
-    step, radius = _SPACING * spread.min(), min(_RADIUS * spread.max(), 1 - _GRAZING)
+    step, radius = _SPACING * spread.min(), min(_RADIUS * spread.max(), 1 - GRAZING)
     count = int(1.2 * radius / step) + 1
     i, j = np.mgrid[-count : count + 1, -count : count + 1].reshape(2, -1)
     across = step * np.stack([i * np.sqrt(0.75), j + i / 2], axis=1)
@@ -114,18 +85,18 @@ def _lattice(mode: _Mode, spread: Real) -> Real:
 
 
 def _received(
-    contents: Contents, mode: _Mode, modes: list[_Mode], frequency_hz: Real, spread: Real
+    contents: Contents, mode: Aim, modes: list[Aim], frequency_hz: Real, spread: Real
 ) -> Iterator[tuple[int, Complex]]:
     """Yield each horn's number with a block [frequency, 2, 2] that it receives from `mode`."""
     k0, incoming = wavenumber(frequency_hz), _lattice(mode, spread)
-    sent = mode.amplitude(incoming, k0, spread)
+    sent = _amplitude(mode, incoming, k0, spread)
     sent = sent / (abs(sent) ** 2).sum(axis=0)  # so that two facing horns couple fully
-    side = int(mode.axis[2] < 0)  # the face that it lights, 0 for the front
+    side = mode.side
     if contents.parts != (NOTHING,):  # a wave past grazing never meets that face
-        meets = incoming[:, 2] * (1 - 2 * side) > _GRAZING
+        meets = incoming[:, 2] * (1 - 2 * side) > GRAZING
         incoming, sent = incoming[meets], sent[meets]
     faces = contents.front, -contents.front - contents.depth
-    launched = _port_fields(incoming) @ mode.polarizations(incoming).swapaxes(1, 2)
+    launched = port_fields(incoming) @ mode.polarizations(incoming).swapaxes(1, 2)
 
     scattered = None
     for (number, receiver), exit_side in product(enumerate(modes), (0, 1)):
@@ -133,7 +104,7 @@ def _received(
         if not (cosine := np.maximum(-outgoing @ receiver.axis, 0)).any():
             continue
         # The lattice is even in the sender's cosines; the root refers both modes to solid angle.
-        weight = sent * receiver.amplitude(-outgoing, k0, spread)
+        weight = sent * _amplitude(receiver, -outgoing, k0, spread)
         weight *= np.sqrt(cosine / (incoming @ mode.axis))[:, None]
         if abs(weight).max() < _NEGLIGIBLE:
             continue
@@ -141,7 +112,7 @@ def _received(
             scattered = _scattered(contents, incoming, frequency_hz)[..., side, :]
         path = abs(incoming[:, 2:]) * (faces[side] + faces[exit_side])
         weight = weight * np.exp(-1j * k0 * path)
-        caught = receiver.polarizations(-outgoing) @ _port_fields(outgoing).swapaxes(1, 2)
+        caught = receiver.polarizations(-outgoing) @ port_fields(outgoing).swapaxes(1, 2)
         projection = np.einsum("nai,njb->nijab", caught, launched).reshape(-1, 4)
         waves = scattered[:, :, exit_side] * weight.T[:, :, None, None]
         yield number, (waves.reshape(len(k0), -1) @ projection).reshape(-1, 2, 2)
@@ -152,17 +123,6 @@ def _scattered(contents: Contents, incoming: Real, frequency_hz: Real) -> Comple
     solve = contents.solver(frequency_hz)
     if all(isinstance(part, Junction) for part in contents.parts):  # alike from every direction
         return solve(0, 0).reshape(-1, 1, 2, 2, 2, 2)
-    x, y, z = incoming.T
-    poses = np.degrees([np.arctan2(np.hypot(x, y), abs(z)), np.arctan2(y, x)]).T.tolist()
+    poses = np.transpose(pose_of(incoming)).tolist()
     s = np.stack([solve(theta, phi) for theta, phi in poses], axis=1)
     return s.reshape(len(frequency_hz), -1, 2, 2, 2, 2)
-
-
-def _port_fields(directions: Real) -> Real:
-    """Give unit E [direction, TE or TM, 3] of the solver's port waves in each direction."""
-    x, y, z = directions.T
-    azimuth = np.arctan2(y, x)
-    cos, sin = np.cos(azimuth), np.sin(azimuth)
-    te = [-sin, cos, 0 * z]
-    tm = [abs(z) * cos, abs(z) * sin, -np.copysign(np.hypot(x, y), z)]
-    return np.moveaxis(np.array([te, tm]), -1, 0)

@@ -10,10 +10,13 @@ import numpy as np
 from labctl.arrays import Complex, Real
 from labctl.physics.network import cascade
 
+HORN_DISTANCE = 0.6  # m, from each aperture to the reference plane
+BEAM_EFFICIENCY = 0.93  # in amplitude, over each of those paths
 _CABLE_DELAY = (5e-9, 6.5e-9)  # s; the range that each cable is drawn from
 _CABLE_GAIN = (0.65, 0.9)
 _CONNECTOR_MISMATCH = 0.03
 _HORN_DELAY = 0.6e-9  # s, from feed to aperture
+_FLARE_DELAY = (0.5e-9, 0.75e-9)  # s; the range that a real horn's is drawn from
 _HORN_MISMATCH = 0.1  # −20 dB
 _POLARIZATION_LEAKAGE = 0.032  # −30 dB
 _LEFT_BY_CALIBRATION = 0.03  # of the horn's mismatch, which makes −50 dB
@@ -33,6 +36,16 @@ class Horn:
         # The aperture reflects the two polarizations a little differently, and mixes them.
         own = np.diag(1 + 0.15 * phases(2)) + _POLARIZATION_LEAKAGE * phases() * (1 - np.eye(2))
         self._aperture = _HORN_MISMATCH * phases() * own
+        self._delay, self._throat = _HORN_DELAY, 0j
+
+    def make_real(self, random: np.random.Generator, ringing: float, scale: float) -> None:
+        """Size the horn for its band, and let its throat send the aperture's reflection back.
+
+        `ringing` is the tail that follows a reflection, which passes the horn twice.
+        """
+        self._cable_delay *= scale
+        self._delay = scale * random.uniform(*_FLARE_DELAY)
+        self._throat = ringing / (2 * _HORN_MISMATCH) * np.exp(2j * np.pi * random.random())
 
     def residual(self, frequency_hz: Real) -> Complex:
         """Give S[frequency, 4, 4] of what an analyser's own calibration leaves of the horn."""
@@ -48,10 +61,12 @@ class Horn:
         none = np.zeros((2, 2), complex)
         whole = np.eye(2, dtype=complex)
         passed = np.sqrt(1 - _HORN_MISMATCH**2) * whole
+        throat = self._throat * whole
         parts = [
             reciprocal(np.diag(self._connector[0]), whole, np.diag(self._connector[1])),
             reciprocal(none, self._cable_gain * delayed(self._cable_delay), none),
-            reciprocal(none, delayed(_HORN_DELAY) @ self._mixing, none),
+            reciprocal(-throat.conj(), np.sqrt(1 - abs(self._throat) ** 2) * whole, throat),
+            reciprocal(none, delayed(self._delay) @ self._mixing, none),
             reciprocal(-self._aperture.conj(), passed, self._aperture),
         ]
         return reduce(cascade, parts)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +13,19 @@ from labctl.bench.config import Config
 from labctl.bench.simulation import Simulation
 from labctl.bench.steps import Arrangement as Wanted
 from labctl.bench.steps import Setup
+from labctl.bench.virtual.axes import Stance
+from labctl.bench.virtual.drift import Drift
 from labctl.bench.virtual.gaussian_beam import beam_s, spilled_power
 from labctl.bench.virtual.holder import ABSORBER, WIRE_GRID, Contents
-from labctl.bench.virtual.horns import Horn, reciprocal
+from labctl.bench.virtual.horns import BEAM_EFFICIENCY, HORN_DISTANCE, Horn, reciprocal
+from labctl.bench.virtual.own_calibration import OwnCalibration, without_horns
 from labctl.bench.virtual.plane_wave import plane_wave_s
+from labctl.bench.virtual.real_path import RealPath
 from labctl.bench.virtual.simulated_operator import with_slip
 from labctl.physics.incidence import FRONT, cos_sin, wavenumber
 from labctl.physics.network import cascade, move_planes
 from labctl.physics.stack import METAL
 
-_HORN_DISTANCE = 0.6  # m, from each aperture to the reference plane
-_BEAM_EFFICIENCY = 0.93  # in amplitude, over each of those paths
 _STRAY_COUPLING = 2e-3  # −54 dB, from horn to horn past the holder
 _SWITCH_MISMATCH = 0.08
 _NOISE = 10 ** (-70 / 20)  # rms, at 0 dBm and an IF bandwidth of 1 kHz
@@ -36,6 +38,10 @@ _HORN_RESEATING = 50e-6  # m, rms, of a horn that has been turned by hand
 _HORN_TWIST = 0.3  # degrees, rms, likewise
 _SCALE_READING = 0.03  # degrees, rms, of an axis that is set by hand
 _NO_SPILL = 1e-8  # of the beam's power, far below the noise
+_X_BAND_HZ = 10.3e9  # a real bench's lengths go with the root of the wavelength, from this band
+_PACE = 0.5  # minutes from one sweep of a run to the next on a real bench, besides the sweeping
+_CALIBRATED_BEFORE = 5.0  # minutes from the analyser's own calibration to a run
+_OWN_PLATE = 3e-3  # m, in X band; the plate of that calibration, if the config names none
 _HORN_AXES = ("fixed_horn", "arm_horn")
 
 
@@ -72,10 +78,22 @@ class Scene:
         self._slips = set(simulation.slips)
         self._serial: int | None = None
         self._swept: set[int] = set()  # the serial numbers so far
-        self._arm = 0.0  # degrees, at the last sweep
+        self._stance = Stance()  # at the last sweep
         self._bend: object = None  # seeds how the arm's cables lie since it last moved
+        self._middle_hz = (config.sweep.start + config.sweep.stop) / 2
+        self._scale = (_X_BAND_HZ / self._middle_hz) ** 0.5
+        self._real: RealPath | None = None
+        beam = simulation.true_beam(config.beam)
+        if beam and (simulation.bench == "real" or beam.distance):
+            size = simulation.size or config.sample.size
+            self._real = RealPath(simulation, beam, size, self._scale)
+            random = np.random.default_rng([simulation.seed, 3])
+            for horn in self._horns:
+                horn.make_real(random, simulation.level("ringing"), self._scale)
+            self._cables, self._drift = Drift(random, simulation.drift), 0 * self._drift
         # An average asks for the same sweep many times.
-        self._coupling = lru_cache(maxsize=2)(self._coupling_of)
+        self._between = lru_cache(maxsize=2)(self._between_horns)
+        self._own_calibration = lru_cache(maxsize=1)(self._calibrated)
 
     def show(self, wanted: Wanted, angles: dict[str, float], serial: int | None) -> None:
         """Take note of the operator's task, the angles as the bench knows them, and the sweep."""
@@ -92,21 +110,22 @@ class Scene:
         self.swept_s += stimulus.duration_s
         if self._serial is not None:
             self._swept.add(self._serial)
-        if abs(positions["arm"] - self._arm) > _ARM_MOVED:
-            self._bend = self.swept_s if self._serial is None else self._serial
-        self._arm = positions["arm"]
-        between = self._between_horns(frequency_hz, positions)
+        stance = self._stand(positions)
+        between = self._between(self._held, frequency_hz.tobytes(), stance)
+        cables = self._cable_changes(stimulus)
 
-        def seen(horns: list[Complex], receivers: Complex | float, reseating: float) -> Complex:
-            fixed, arm = (
+        def mounted(horns: list[Complex], reseating: float) -> list[Complex]:
+            return [
                 self._mounted(side, s, frequency_hz, positions, reseating)
                 for side, s in enumerate(horns)
-            )
-            s = cascade(cascade(fixed, between), np.roll(arm, 2, axis=(1, 2)))
-            s = self._flexed(s, frequency_hz)
+            ]
+
+        def received(s: Complex, receivers: Complex | float) -> Complex:
             return self._on_ports(s * (receivers * (1 + self._drift * self.swept_s))[:, None])
 
-        s = seen([horn.s(frequency_hz) for horn in self._horns], self._receivers, _HORN_RESEATING)
+        horns = mounted([horn.s(frequency_hz) for horn in self._horns], _HORN_RESEATING)
+        at_feeds = _joined(horns, between) * cables
+        s = received(at_feeds, self._receivers)
         # Each idle port sends a little of what it receives back into the bench.
         idle = self._switches * np.exp(-2j * np.pi * np.outer(frequency_hz, self._switch_delays))
         incident, identity = np.empty_like(s), np.eye(self.ports)
@@ -118,10 +137,17 @@ class Scene:
         waves = Waves(incident + noise[0], s @ incident + noise[1])
         if not stimulus.corrected:
             return waves
-        path = _BEAM_EFFICIENCY * np.exp(-1j * wavenumber(frequency_hz) * _HORN_DISTANCE)
-        residuals = [horn.residual(frequency_hz) for horn in self._horns]
-        s = seen(residuals, 1, 0) / path[:, None, None] ** 2
-        return replace(waves, corrected=s + _CORRECTED_NOISE * noise[1])
+        if self._real is None:
+            path = BEAM_EFFICIENCY * np.exp(-1j * wavenumber(frequency_hz) * HORN_DISTANCE)
+            residuals = mounted([horn.residual(frequency_hz) for horn in self._horns], 0)
+            s = received(_joined(residuals, between) * cables, 1) / path[:, None, None] ** 2
+            return replace(waves, corrected=s + _CORRECTED_NOISE * noise[1])
+        wiring = self._wiring[: self.ports]
+        s = without_horns(at_feeds + wiring.T @ noise[1] @ wiring, *horns)
+        s = self._own_calibration(frequency_hz.tobytes()).corrected(s)
+        perfect = np.tile(np.roll(np.eye(4, dtype=complex), 2, axis=0), (len(s), 1, 1))
+        s = self._on_ports(_joined(mounted([perfect] * 2, 0), s))
+        return replace(waves, corrected=np.asarray(s, complex))
 
     def _draw(self, *what: object) -> float:
         """Draw an error of unit standard deviation, which is the same for the same task."""
@@ -157,19 +183,40 @@ class Scene:
         passed = delay[:, None, None] * [[cos, -sin], [sin, cos]]
         return cascade(s, reciprocal(0 * passed, passed, 0 * passed))
 
-    def _flexed(self, s: Complex, frequency_hz: Real) -> Complex:
-        """Lengthen or shorten each of the arm's cables, as the arm's last move has left them."""
-        if not self._simulation.cable_flex:
-            return s
-        # The key states the difference between two such positions, in the middle of the band.
+    def _stand(self, positions: dict[str, float]) -> Stance:
+        """Give where the axes stand for a sweep, and bend the arm's cables if it has moved."""
+        held, travel = self._held, 1e-3 * positions.get("line", 0.0)
+        if held.setup == Setup.LINE and "line" not in positions:
+            travel = self._config.calibration.lines[held.line] + _RESEATING * self._draw(self._task)
+        before = self._stance
+        self._stance = Stance(positions["turntable"], positions["roll"], positions["arm"], travel)
+        has_slid = self._real is not None and abs(travel - before.travel) > _HORN_RESEATING
+        if has_slid or abs(self._stance.arm - before.arm) > _ARM_MOVED:
+            self._bend = self.swept_s if self._serial is None else self._serial
+        return self._stance
+
+    def _cable_changes(self, stimulus: Stimulus) -> Complex:
+        """Give the factor [frequency, 4, 4] on S of the cables' bends and of their drift."""
+        # The key states the difference between two positions of the arm, in the middle of the band.
         rms = np.radians(self._simulation.cable_flex) / np.sqrt(2)
         bends = [0, 0, *(rms * self._draw("flex", cable, self._bend) for cable in (0, 1))]
-        middle_hz = (self._config.sweep.start + self._config.sweep.stop) / 2
-        passed = np.exp(-_FLEX * np.outer(frequency_hz / middle_hz, bends))
-        return np.asarray(s * passed[:, :, None] * passed[:, None, :])
+        changes = _FLEX * np.array(bends)
+        if self._real:
+            changes = changes + self._cables.at(self._minutes(stimulus))
+        passed = np.exp(-np.outer(stimulus.frequency_hz / self._middle_hz, changes))
+        return np.asarray(passed[:, :, None] * passed[:, None, :])
 
-    def _on_ports(self, s: Complex) -> Complex:
-        """Wire the horns' four feeds to the analyser's ports. A port with no horn is matched."""
+    def _minutes(self, stimulus: Stimulus) -> float:
+        """Give a real bench's time. It follows the plan, so that a resumed run goes on with it."""
+        start = _CALIBRATED_BEFORE if stimulus.corrected else 0.0
+        if self._serial is None:
+            return start + self.swept_s / 60
+        turn = self._serial + np.tanh(self._draw("pace", self._serial)) / 2
+        return float(start + turn * (_PACE + stimulus.duration_s / 60))
+
+    @cached_property
+    def _wiring(self) -> Real:
+        """The way [port, feed] from the horns' feeds to the analyser. Other ports are matched."""
         analyser = self._config.analyser
         feeds = [
             *range(len(analyser.fixed_horn.ports)),
@@ -177,28 +224,43 @@ class Scene:
         ]
         wiring = np.zeros((4, 4))
         wiring[np.array(analyser.ports) - 1, feeds] = 1
-        return np.asarray(wiring @ s @ wiring.T)[:, : self.ports, : self.ports]
+        return wiring
 
-    def _between_horns(self, frequency_hz: Real, positions: dict[str, float]) -> Complex:
+    def _on_ports(self, s: Complex) -> Complex:
+        return np.asarray(self._wiring @ s @ self._wiring.T)[:, : self.ports, : self.ports]
+
+    def _calibrated(self, frequencies: bytes) -> OwnCalibration:
+        """Sweep the standards of the analyser's own calibration, before anything has drifted."""
+        assert self._real is not None  # an ideal bench's is exact, but for `Horn.residual`
+        frequency_hz, stance = np.frombuffer(frequencies), Stance(self._simulation.misalignment)
+        thickness = self._config.calibration.plate_thickness or _OWN_PLATE * self._scale
+        empty, match, plate = (
+            self._real.s(contents, frequency_hz, stance)
+            for contents in (Contents(), Contents((ABSORBER,)), Contents((METAL,), 0, thickness))
+        )
+        return OwnCalibration(empty, match, plate, wavenumber(frequency_hz) * thickness)
+
+    def _between_horns(self, held: Wanted, frequencies: bytes, stance: Stance) -> Complex:
         """Give the four-port from one aperture to the other."""
-        held, travel = self._held, 1e-3 * positions.get("line", 0.0)
-        if held.setup == Setup.LINE and "line" not in positions:
-            travel = self._config.calibration.lines[held.line] + _RESEATING * self._draw(self._task)
-        angles = positions["turntable"], positions["roll"], positions["arm"]
-        s = self._coupling(held, frequency_hz.tobytes(), angles, travel)
-        if not self._config.analyser.arm_horn.ports:  # an absorbing wall stands in its place
+        frequency_hz, has_arm_horn = (
+            np.frombuffer(frequencies),
+            self._config.analyser.arm_horn.ports,
+        )
+        if self._real:
+            horns = 2 if has_arm_horn else 1
+            return self._real.s(self._contents(held.setup), frequency_hz, stance, horns)
+        s = self._ideal_coupling(held, frequency_hz, stance)
+        if not has_arm_horn:  # an absorbing wall stands in its place
             s = reciprocal(s[:, FRONT, FRONT], *np.zeros((2, 2, 2), complex))
         k0 = wavenumber(frequency_hz)
-        s = move_planes(s, k0, _HORN_DISTANCE, _HORN_DISTANCE)
-        chord = 2 * _HORN_DISTANCE * np.cos(np.radians(positions["arm"]) / 2)
+        s = move_planes(s, k0, HORN_DISTANCE, HORN_DISTANCE)
+        chord = 2 * HORN_DISTANCE * np.cos(np.radians(stance.arm) / 2)
         stray = self._stray * np.exp(-1j * k0 * (chord + 0.05))[:, None, None]
-        return _BEAM_EFFICIENCY**2 * s + reciprocal(0 * stray, stray, 0 * stray)
+        return BEAM_EFFICIENCY**2 * s + reciprocal(0 * stray, stray, 0 * stray)
 
-    def _coupling_of(
-        self, held: Wanted, frequencies: bytes, angles: tuple[float, float, float], travel: float
-    ) -> Complex:
+    def _ideal_coupling(self, held: Wanted, frequency_hz: Real, stance: Stance) -> Complex:
         """Give S between the horns' beams, with both planes on the turntable's axis."""
-        frequency_hz, contents = np.frombuffer(frequencies), self._contents(held.setup)
+        contents, angles, travel = self._contents(held.setup), stance[:3], stance.travel
         waist = self._simulation.waist(self._config.beam, frequency_hz)
         if waist is None:
             s = plane_wave_s(contents, frequency_hz, *angles)
@@ -243,3 +305,9 @@ class Scene:
             return sample
         parts = (*sample.parts, METAL)
         return replace(sample, parts=parts, front=sample.front - depth, depth=depth + plate)
+
+
+def _joined(horns: list[Complex], between: Complex) -> Complex:
+    """Give S at the feeds of the fixed horn and the arm's."""
+    fixed, arm = horns
+    return cascade(cascade(fixed, between), np.roll(arm, 2, axis=(1, 2)))

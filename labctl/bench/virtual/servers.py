@@ -96,7 +96,8 @@ class VirtualBench:
             )
             self.scene.ports = ports
             analyser: Any = with_hands(kind, self.scene.show)
-            server = analyser(self.scene, ports=ports, time_scale=time_scale)
+            extenders = config.sweep.stop > kind.models[ports].frequency.highest
+            server = analyser(self.scene, ports=ports, time_scale=time_scale, extenders=extenders)
             if config.calibration.method == "analyser":  # as its user would have done before
                 server.calibrate(config.sweep.start, config.sweep.stop, config.sweep.points)
             return cast(TcpInstrument, server)
