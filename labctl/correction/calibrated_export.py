@@ -10,10 +10,13 @@ from skrf import Network
 from labctl.arrays import Complex, Real
 from labctl.correction.corrected_dataset import checked_correction
 from labctl.data.readers.header import Header, header_lines
+from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for
 from labctl.loading.networks import network
 from labctl.loading.sources import Sources
+
+_NO_PHASE = "the sweeps hold magnitudes with no phase, and a network needs the phase"
 
 
 def calibrate(
@@ -26,6 +29,8 @@ def calibrate(
     path, dataset = dataset_for(Path(path), keys or {})
     with np.errstate(all="ignore"):
         poses = checked_correction(path, dataset, Sources(path.parent))
+    if not poses.has_phase:
+        raise InputError(f"{path}: {_NO_PHASE}; labctl.extract gives their response")
     data, networks = poses.measurements, []
     cutoff_hz = None if poses.fixture.is_free_space else data.cutoff_hz
     for number, same in enumerate(data.by_pose(), start=1):
@@ -39,6 +44,8 @@ def calibrate(
 
 def fitted_networks(result: Result) -> list[Network]:
     """Return the same from a result, whose planes lie where the data put the sample's faces."""
+    if not all(each.has_phase for each in result.response):
+        raise InputError(f"{_NO_PHASE}; the magnitudes are in matrices.csv")
     facts, networks = result.provenance, []
     for number, label in enumerate(dict.fromkeys(pose.label for pose in result.poses), start=1):
         same = [pose for pose in result.poses if pose.label == label]

@@ -217,6 +217,8 @@ class CalibrationSet:
 
     def _add(self, dataset: Dataset, group: CalibrationGroup, sweeps: SweepReader) -> list[Check]:
         stated, sweeps = group.stated, sweeps.with_switch_terms(group.stated.switch_terms)
+        if stated.method == "plate":
+            sweeps = sweeps.with_one_horn(stated.holder, stated.plate.file)
         others = [*(line.file for line in stated.lines), *group.samples]
         method, standards = METHODS[stated.method], read_standards(dataset, stated, sweeps)
         found = [*method.inspect(standards), *check_switch_terms(stated, sweeps, others)]

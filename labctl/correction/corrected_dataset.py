@@ -12,9 +12,10 @@ from labctl.correction.calibrations import CalibrationSet
 from labctl.correction.deembed import Deembedder
 from labctl.correction.deviations import Deviations
 from labctl.correction.geometry_check import geometry_doubt
+from labctl.correction.magnitudes import Magnitudes, file_without_phase
 from labctl.correction.reference_planes import Mountings
 from labctl.correction.single_horns import SingleHorns
-from labctl.data.schemas.dataset import Dataset
+from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.fixtures import Fixture
 from labctl.errors import InputError
@@ -35,6 +36,7 @@ class CorrectedDataset:
     calibration: dict[str, object] | None
     simulated: bool
     depths: tuple[float, ...]  # m, of each observation's whole stack
+    has_phase: bool = True  # if not, the observations hold magnitudes
 
 
 def checked_correction(path: Path, dataset: Dataset, sources: Sources) -> CorrectedDataset:
@@ -55,6 +57,9 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
     """Correct every measurement. Neither the dataset nor the files' arrays are changed."""
     dataset, notes = sources.poses(dataset)
     sweeps = SweepReader(dataset, sources)
+    if scalar := file_without_phase(dataset, sources):
+        magnitudes = Magnitudes(dataset, folder, sweeps, scalar)
+        return _of_magnitudes(dataset, sources, sweeps, magnitudes, notes)
     beam = dataset.beam.at(sweeps.frequency_hz) if dataset.beam else None
     calibrations = CalibrationSet(dataset, folder, sources, sweeps)
     mountings = Mountings(dataset, sweeps)
@@ -67,8 +72,7 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
         deviations = Deviations(dataset, sweeps.frequency_hz, drift, remarks)
         deembedder = Deembedder(dataset, reader, solved, horns, deviations)
         if not (found := deembedder.observe(each, mounting)):
-            wanted = "transmission" if each.is_horn_to_horn else "reflection from the front"
-            raise InputError(f"{sweeps.path(each.file)}: holds no {wanted}; check the file")
+            raise _nothing_measured(each, sweeps)
         observations += [(each, observation) for observation in found]
         depths += [mounting.depth] * len(found)
         is_bare = not (each.reference or solved or mounting.surroundings)
@@ -106,3 +110,40 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
         dataset.simulated or calibrations.simulated,
         tuple(depths),
     )
+
+
+def _of_magnitudes(
+    dataset: Dataset,
+    sources: Sources,
+    sweeps: SweepReader,
+    magnitudes: Magnitudes,
+    notes: list[str],
+) -> CorrectedDataset:
+    """Correct a dataset with no phase, in which no plane is moved and no calibration solved."""
+    mountings = Mountings(dataset.model_copy(update={"holder": None}), sweeps)
+    observations, depths, doubts = [], [], []
+    for each in dataset.measurements:
+        mounting = mountings.of(each, sources[each.file].header, sweeps, None)
+        if not (found := list(magnitudes.observe(each, mounting))):
+            raise _nothing_measured(each, sweeps)
+        observations += found
+        depths += [mounting.depth] * len(found)
+        is_bare = not (each.reference or mounting.surroundings)
+        if is_bare and (doubt := geometry_doubt(each, sweeps.magnitudes(each.file) + 0j)):
+            doubts.append(f"{sweeps.path(each.file).name} {doubt}")
+    fixture = dataset.fixture
+    measurements = Observations(
+        sweeps.frequency_hz,
+        tuple(observations),
+        fixture.cutoff_hz,
+        is_free_space=fixture.is_free_space,
+    )
+    notes = [*notes, *magnitudes.notes, *sweeps.notes]
+    return CorrectedDataset(
+        measurements, fixture, {}, notes, doubts, None, dataset.simulated, tuple(depths), False
+    )
+
+
+def _nothing_measured(each: MeasurementSpec, sweeps: SweepReader) -> InputError:
+    wanted = "transmission" if each.is_horn_to_horn else "reflection from the front"
+    return InputError(f"{sweeps.path(each.file)}: holds no {wanted}; check the file")

@@ -37,6 +37,11 @@ CALIBRATION_FLAGS = {
         "The TM sweeps are the same as the TE sweeps at an angle where they should differ. Turn "
         "both horns by 90°, and measure the TM standards and the sample again.",
     ),
+    "excess_power": Flag(
+        True,
+        "Far more power leaves the sample than arrives, which no passive sample can do. Check the "
+        "calibration, and the format that the file's header states.",
+    ),
     "switch_terms_missing": Flag(
         False,
         "The sweeps show the effect of the analyser's switch, and no switch terms were given. The "

@@ -11,12 +11,21 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.extraction.noise import ASSUMED_NOISE, MIN_POINTS, local_scatter, scatter
+from labctl.extraction.noise import (
+    ASSUMED_NOISE,
+    MIN_POINTS,
+    RAYLEIGH_MEDIAN,
+    local_scatter,
+    scatter,
+)
 
 # Both are in standard deviations. Noise alone passes the first at 3 points in 10,000, and the
 # second makes a bound hold at 99.9 % of the points or more.
 ABOVE_FLOOR, BOUND_MARGIN = 4, 3
 _ROUNDING = 1e-12  # in S, of a file with twelve digits
+_FAR_MORE_POWER = 0.1  # of the incident; a poor calibration or a beam's focusing gives a few 0.01
+_NORMAL_MEDIAN = 0.6745  # of a real error's size, in its deviations
+_RAYLEIGH_SD = np.sqrt(2 - np.pi / 2)  # of the size of pure noise, in deviations of its parts
 _DB_PER_NEPER = 20 / np.log(10)
 # Its columns are the right- and left-handed waves along +z, by the IEEE's sense, in TE and TM.
 _FORWARD = np.array([[-1j, 1j], [1, 1]]) / np.sqrt(2)
@@ -101,28 +110,29 @@ class Response:
     # The phase of the empty path through the sample's place, and its deviation, in radians.
     empty_path: tuple[Real, Real] | None = field(default=None, repr=False)
     flags: Mapping[str, Mask] = field(default_factory=dict, repr=False)  # that concern S itself
+    has_phase: bool = True  # if not, `s` holds magnitudes
 
     def __getitem__(self, name: str) -> Real:
         return self.curves[name].value
 
-    @property
+    @cached_property
     def s(self) -> Complex:
         """The calibrated S, [frequency, 4, 4], with NaN for entries that were not measured."""
-        return self._merged[0]
+        return np.asarray(sum(np.where(x.measured, x.s, 0) for x in self.takes) * self._share)
 
     @property
     def sd(self) -> Real:
         """The standard deviation of each real and each imaginary part of `s`."""
-        return self._merged[1]
+        return self._deviations[0]
 
     @property
     def circular(self) -> Complex:
         """`s` between circular waves: front right-handed, front left-handed, and so the back.
 
         Each wave's hand is the IEEE's, about its own direction of travel. A 2×2 block is NaN
-        unless all of its entries were measured.
+        unless all of its entries were measured, with their phases.
         """
-        blocks = self.s.reshape(-1, 2, 2, 2, 2)
+        blocks = np.where(self.has_phase, self.s, np.nan).reshape(-1, 2, 2, 2, 2)
         arriving = np.array([_FORWARD, _FORWARD.conj()])  # by side; what leaves is its conjugate
         turned = np.einsum("aik,faibj,bjl->fakbl", arriving, blocks, arriving, optimize=True)
         return np.asarray(turned.reshape(-1, 4, 4))
@@ -148,28 +158,40 @@ class Response:
             ]
         return {each.name: each for kind in KINDS for each in found if each.kind == kind}
 
+    @property
+    def has_excess_power(self) -> Mask:
+        """The mask [frequency] where far more power leaves than arrives from the front."""
+        size = np.nan_to_num(abs(self.s[:, :, :2]))
+        excess = np.sum(size**2, axis=1) - 1 - _FAR_MORE_POWER
+        if excess.max() > 0:  # only then is the noise worth estimating
+            excess -= ABOVE_FLOOR * _power(size, np.nan_to_num(self.sd[:, :, :2]))[1]
+        return np.asarray(excess.max(axis=1) > 0)
+
+    @property
+    def _share(self) -> Real:
+        """The weight of one sweep in each entry's mean, which is NaN where there is none."""
+        count = np.sum([take.measured for take in self.takes], axis=0)
+        return np.where(count, 1 / count.clip(min=1), np.nan)
+
     @cached_property
-    def _merged(self) -> tuple[Complex, Real, Real]:
-        """The mean of the sweeps, its deviation, and the floor in which a signal is lost.
+    def _deviations(self) -> tuple[Real, Real]:
+        """The deviation of the sweeps' mean, and the floor in which a signal is lost.
 
         Noise averages out between sweeps, and the other errors do not.
         """
-        shape = (len(self.frequency_hz), 4, 4)
-        s, (noise, certain, errors) = np.zeros(shape, complex), np.zeros((3, *shape))
+        noise, certain, errors = np.zeros((3, len(self.frequency_hz), 4, 4))
         for take in self.takes:
-            own, is_noise = _noise_of(take, self.frequency_hz)
-            s += np.where(take.measured, take.s, 0)
+            own, lowest = _noise_of(take, self.frequency_hz, self.has_phase)
             noise += np.where(take.measured, own**2, 0)
-            certain += np.where(take.measured & is_noise, own**2, 0)
+            certain += np.where(take.measured, lowest**2, 0)
             errors += np.where(take.measured, sum(each**2 for each in take.errors), 0)
-        count = np.sum([take.measured for take in self.takes], axis=0)
-        share = np.where(count, 1 / count.clip(min=1), np.nan)
+        share = self._share
         sd, floor = (np.sqrt(each * share**2 + errors * share) for each in (noise, certain))
-        return s * share, sd, np.maximum(floor, _ROUNDING)
+        return sd, np.maximum(floor, _ROUNDING)
 
     def _figures(self, column: int) -> Iterator[tuple[str, tuple[Real, Real, Mask]]]:
         """Yield each kind's value, deviation and bounds for the wave that arrives at a port."""
-        s, sd, floor = self.s[:, :, column], self.sd[:, :, column], self._merged[2][:, :, column]
+        s, (sd, floor) = self.s[:, :, column], (each[:, :, column] for each in self._deviations)
         measured = np.asarray(np.isfinite(self.s).any(axis=0))
         rows = np.flatnonzero(measured[:, column])
         given = kinds_given(measured, column, self.on_metal)
@@ -180,25 +202,28 @@ class Response:
         if "absorption" in given:
             power, power_sd = _power(abs(s[:, rows]), sd[:, rows])
             yield "absorption", (1 - power, power_sd, nowhere)
-        if "insertion_phase" in given and self.empty_path:
+        if "insertion_phase" in given and self.empty_path and self.has_phase:
             (phase, phase_sd), t = self.empty_path, s[:, column + 2]
             t = np.where(abs(t) > ABOVE_FLOOR * floor[:, column + 2], t, np.nan)
             spread = np.degrees(np.hypot(sd[:, column + 2] / abs(t), phase_sd))
             yield "insertion_phase", (np.angle(t * np.exp(1j * phase), deg=True), spread, nowhere)
-        if "axial_ratio" in given:
+        if "axial_ratio" in given and self.has_phase:
             yield "axial_ratio", _axial_ratio(s[:, 2:], sd[:, 2:], floor[:, 2:])
 
 
-def _noise_of(take: Take, frequency_hz: Real) -> tuple[Real, Mask]:
-    """Return a sweep's noise, and where it is surely noise and not a coarse grid's curvature."""
+def _noise_of(take: Take, frequency_hz: Real, has_phase: bool) -> tuple[Real, Real]:
+    """Return a sweep's noise, and the floor that it sets. A coarse grid's curvature sets none."""
     if take.noise is not None:
-        return take.noise, np.ones((4, 4), bool)
+        return take.noise, take.noise
     noise, is_noise = np.full(take.s.shape, ASSUMED_NOISE), np.zeros((4, 4), bool)
     if len(frequency_hz) >= MIN_POINTS:
         traces = take.s[:, take.measured]
         is_noise[take.measured] = scatter(frequency_hz, traces)[1]
         noise[:, take.measured] = local_scatter(frequency_hz, traces)
-    return noise, is_noise
+        if not has_phase:  # a magnitude scatters in one part only, and less still in the floor
+            noise *= RAYLEIGH_MEDIAN / _NORMAL_MEDIAN
+            return noise, noise * is_noise / _RAYLEIGH_SD
+    return noise, noise * is_noise
 
 
 def _power(size: Real, sd: Real) -> tuple[Real, Real]:

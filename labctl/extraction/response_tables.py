@@ -49,7 +49,10 @@ def _matrices(response: Response) -> Columns:
     ):
         for column, row in np.argwhere(np.isfinite(s[:, :, :2]).any(axis=0).T).tolist():
             name, entry = f"{'rt'[row // 2]}_{waves[column]}_{waves[row % 2]}", s[:, row, column]
-            found |= {f"{name}_re": entry.real, f"{name}_im": entry.imag}
+            if response.has_phase:
+                found |= {f"{name}_re": entry.real, f"{name}_im": entry.imag}
+            else:
+                found[f"{name}_mag"] = abs(entry)
             found[f"{name}_sd"] = sd[:, row, column]
     return found
 

@@ -1,5 +1,6 @@
 """The files of a sweep that was saved as one file for each S-parameter."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -42,10 +43,21 @@ def family(path: Path) -> dict[Path, str]:
     return {each: fault for each, fault in faults.items() if fault is not None}
 
 
+def transmission_in_name(path: Path) -> tuple[int, int] | None:
+    """Return the entry of an S21 or S12 in a file's name, unless that is a specimen's number."""
+    entry = entry_in_name(path)
+    if entry != (1, 0) and not (entry == (0, 1) and path.stem[3:]):
+        return None
+    before, *_, after = PARAMETER_IN_NAME.split(path.name)
+    numbered = rf"{re.escape(before)}s(?![12][12](?!\d))\d+{re.escape(after)}"
+    others = (re.fullmatch(numbered, x.name, re.IGNORECASE) for x in path.parent.iterdir())
+    return None if any(others) else entry
+
+
 def _one_parameter(path: Path) -> RawSweep | InputError | None:
     """Return the file's first sweep if it can be the S-parameter in its name, or else its fault."""
     try:
-        sweep = read_data([path])[0]
+        sweep = read_data([path], needs_phase=False)[0]
     except InputError as error:
         return error
     held = np.argwhere(sweep.s.any(axis=0)).tolist()
@@ -58,5 +70,7 @@ def _one_parameter(path: Path) -> RawSweep | InputError | None:
 def _fault(path: Path, sweep: RawSweep | InputError | None, own: RawSweep) -> str | None:
     if not isinstance(sweep, RawSweep):
         return None if sweep is None else str(sweep).replace(str(path), path.name)
+    if bool(sweep.phase_fault) != bool(own.phase_fault):
+        return f"{path.name}: only one of it and {own.path.name} has a phase"
     is_alike = len(sweep.frequency_hz) == len(own.frequency_hz) and holds(sweep, own.frequency_hz)
     return "" if is_alike else f"{path.name}: its frequencies are not those of {own.path.name}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.arrays import Complex, Mask
+from labctl.arrays import Mask
 from labctl.data.schemas.dataset import MeasurementSpec
 
 _PLACEHOLDER = 1e-4  # a constant column below this is an analyser's "not measured", such as −200 dB
@@ -36,13 +36,19 @@ def cornered(stated: MeasurementSpec, block: NDArray[Any]) -> NDArray[Any]:
     return np.kron(np.array(corner, bool), block)
 
 
-def measured_entries(s: Complex) -> Mask:
+def measured_entries(s: NDArray[Any]) -> Mask:
     """Return a [port, port] mask of the S-parameters that were measured."""
     constant = np.all(s == s[0], axis=0) & (len(s) > 1)
     return np.asarray(s.any(axis=0) & ~(constant & (abs(s[0]) < _PLACEHOLDER)))
 
 
-def copied_entries(s: Complex, present: Mask) -> Mask:
+def used_ports(s: NDArray[Any]) -> list[int]:
+    """Return the ports that any measured S-parameter touches, counting from 0."""
+    measured = measured_entries(s)
+    return [int(port) for port in np.flatnonzero(measured.any(axis=0) | measured.any(axis=1))]
+
+
+def copied_entries(s: NDArray[Any], present: Mask) -> Mask:
     """Mark the back's S-parameters that repeat the front's exactly, which would hide the noise."""
     half = s.shape[-1] // 2
     same = np.all(s == np.roll(s, half, axis=(1, 2)), axis=0) & present

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import numpy as np
 from labctl.arrays import Complex, Real
 from labctl.data.readers import read_data
 from labctl.data.readers.header import header_lines, read_header
+from labctl.data.readers.port_comments import as_commented
 from labctl.data.readers.raw_sweep import RawSweep, among_ports, rising_rows
 from labctl.errors import InputError
 from labctl.loading.companions import companions
@@ -27,7 +29,8 @@ def load(path: str | os.PathLike[str]) -> list["Network"]:
     for each in read_data(companions(Path(path))):
         s = among_ports(each.s, each.places) if each.places else each.s
         name, comments = each.path.stem, header_lines(each.header)
-        networks.append(network(each.frequency_hz, s, name, comments, each.variation))
+        stated = {"polarization": each.polarization} if each.polarization else {}
+        networks.append(network(each.frequency_hz, s, name, comments, {**each.variation, **stated}))
     return networks
 
 
@@ -53,5 +56,7 @@ def raw_sweep_of(given: object, number: int) -> RawSweep:
     if not (len(s) and np.isfinite(s).all() and np.isfinite(frequency_hz).all()):
         raise InputError(f"{label}: is empty, or holds NaN; remove those frequencies")
     rows = rising_rows(label, frequency_hz, s)
-    header = read_header((given.comments or "").splitlines())
-    return RawSweep(label, frequency_hz[rows], s[rows], header=header)
+    comments = (given.comments or "").splitlines()
+    sweep = RawSweep(label, frequency_hz[rows], s[rows], header=read_header(comments))
+    # The caller may have reordered the ports that the comments list, but not changed their mode.
+    return replace(sweep, polarization=as_commented(sweep, comments).polarization)

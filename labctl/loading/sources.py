@@ -9,7 +9,7 @@ from labctl.data.file_name import SweepName
 from labctl.data.files import find_file
 from labctl.data.limits import MAX_POSE_POINTS, MAX_POSES, require_size
 from labctl.data.readers import read_data
-from labctl.data.readers.raw_sweep import RawSweep
+from labctl.data.readers.raw_sweep import RawSweep, no_phase
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.fixtures import Fixture
 from labctl.data.units import LENGTH
@@ -41,7 +41,7 @@ class Sources:
     def variations(self, name: str) -> list[RawSweep]:
         """Return every sweep in a file. A solver's file may hold one for each angle."""
         if name not in self._read:
-            self._read[name] = read_data(self._paths(name))
+            self._read[name] = read_data(self._paths(name), needs_phase=False)
         return self._read[name]
 
     def poses(self, dataset: Dataset) -> tuple[Dataset, list[str]]:
@@ -56,11 +56,13 @@ class Sources:
         taken: set[str] = set()
         for stated in dataset.measurements:
             for each, sweep in self._expanded(stated, dataset, taken):
-                sweep.require_phase_and_variety()
+                _require_sample(sweep, stated, dataset)
                 _require_clear_header(sweep, stated, dataset)
                 notes += sweep.notes
                 if (each.theta, each.phi) != (stated.theta, stated.phi):
                     notes.append("The angles of incidence are taken from the file.")
+                if each.polarization != stated.polarization:
+                    notes.append("The polarization is TM, since the file's ports are mode 2.")
                 measurements.append(each)
             notes += self._notes_on_parts(stated.file)
             if len(measurements) > MAX_POSES:
@@ -120,7 +122,19 @@ class Sources:
                 name = SweepName(SweepName.of(name).parts, number := number + len(found))
             taken.add(name)
             self._read[name] = [sweep]
-            yield stated.model_copy(update={**angles, "file": name}), sweep
+            update = {**angles, "file": name}
+            is_open = "polarization" not in stated.model_fields_set
+            if sweep.polarization and is_open and dataset.fixture.is_free_space:
+                update["polarization"] = sweep.polarization
+            yield stated.model_copy(update=update), sweep
+
+
+def _require_sample(sweep: RawSweep, stated: MeasurementSpec, dataset: Dataset) -> None:
+    """Refuse a sweep that cannot be the sample's S for this dataset."""
+    if dataset.model != "none" and not sweep.has_phase:
+        raise InputError(sweep.phase_fault or no_phase(sweep.path))
+    if getattr(dataset.calibration_of(stated), "method", None) != "plate":  # which reads one trace
+        sweep.require_variety()
 
 
 def _require_size(first: RawSweep, poses: int, points: int) -> None:

@@ -15,9 +15,10 @@ from labctl.data.readers.raw_sweep import RawSweep, among_ports
 from labctl.data.schemas.conventions import Port
 from labctl.data.schemas.dataset import Dataset
 from labctl.errors import InputError
-from labctl.loading.entries import measured_entries
+from labctl.loading.entries import measured_entries, used_ports
 from labctl.loading.grids import common_grid, describe, holds, nearest_rows, resampled
 from labctl.loading.impedance import completed, renormalised, wave_impedance
+from labctl.loading.one_horn import LoneTraces, horn_port
 from labctl.loading.sources import Sources
 from labctl.physics.incidence import Incidence
 
@@ -67,12 +68,27 @@ class SweepReader:
             _require_listed(each.ports, [sources[each.file]])
         self.kz = Incidence.at(self.frequency_hz, cutoff_hz=cutoff_hz).kz  # at normal incidence
         self._switch_terms: list[Complex] = []
+        self._horn = 0  # the port that is read where one is needed
+        self._lone = LoneTraces(dataset, sources, self._note)
+
+    def with_one_horn(self, empty: str, plate: str) -> "SweepReader":
+        """Return a reader whose one-ports are the reflection at the port that saw the plate."""
+        other, (without, with_plate) = copy(self), map(self._magnitudes, (empty, plate))
+        if self._dataset.ports:
+            other._horn = int(np.argmax(with_plate.diagonal(axis1=1, axis2=2).any(axis=0)))
+        elif len(used := used_ports(with_plate)) == 1 or without.shape != with_plate.shape:
+            other._horn = (used if with_plate.shape[-1] > 1 else used_ports(without) or [0])[0]
+        elif with_plate.shape[-1] > 1:
+            other._horn = horn_port(self.path(plate), without, with_plate)
+        if not self._dataset.ports and max(without.shape[-1], with_plate.shape[-1]) > 1:
+            self._note(f"The horn was on port {other._horn + 1}, and only its reflection is used.")
+        return other
 
     def with_switch_terms(self, names: Sequence[str]) -> "SweepReader":
         """Return a reader that removes the switch terms in these one-port files."""
         other = copy(self)
         other._switch_terms = [
-            self._on_grid(_with_ports(self._sources[x], (1,), 1))[0][:, 0, 0] for x in names
+            self._with_phase(_with_ports(self._sources[x], (1,), 1))[:, 0, 0] for x in names
         ]
         return other
 
@@ -84,7 +100,7 @@ class SweepReader:
                 "or a second line"
             )
         *devices, leakage = (
-            self._on_grid(_with_ports(self._sources[x], (2,), self._sources[x].ports))[0]
+            self._with_phase(_with_ports(self._sources[x], (2,), self._sources[x].ports))
             for x in (*reciprocal, plate)
         )
         other = copy(self)
@@ -97,7 +113,7 @@ class SweepReader:
     def s(self, name: str, ports: tuple[int, ...] = ()) -> Complex:
         """Return a file's S as [frequency, port, port]. `ports` lists the sizes it may have."""
         sweep = self._sources[name]
-        s = self._on_grid(sweep)[0]
+        s = self._with_phase(sweep)
         if self._switch_terms:
             if len(self._switch_terms) != sweep.ports:
                 raise InputError(
@@ -106,9 +122,11 @@ class SweepReader:
                 )
             s = remove_switch_terms(s, np.stack(self._switch_terms, axis=-1))
         s = self._in_order(name, s.conj() if self._dataset.time_convention == "exp(-iwt)" else s)
-        allowed = tuple(each for each in ports or self._ports if each in self._ports) or ports
-        _with_ports(sweep, allowed, s.shape[-1])
-        return self._renormalised(name, self._unflipped(s))
+        return self._renormalised(name, self._unflipped(self._sized(name, s, ports)))
+
+    def magnitudes(self, name: str, ports: tuple[int, ...] = ()) -> Real:
+        """Return a file's |S|, laid out as `s` does. The file need not have a phase."""
+        return self._sized(name, self._magnitudes(name), ports)
 
     def noise(self, name: str) -> Real | None:
         """Return the standard deviations that a file states, laid out like its S."""
@@ -120,6 +138,28 @@ class SweepReader:
     def interpolation_error(self, name: str) -> Real | None:
         """Return the error in S at each frequency, if the file had to be interpolated."""
         return self._on_grid(self._sources[name])[1]
+
+    def _magnitudes(self, name: str) -> Real:
+        return abs(self._in_order(name, self._on_grid(self._sources[name])[0]))
+
+    def _with_phase(self, sweep: RawSweep) -> Complex:
+        if sweep.phase_fault:
+            raise InputError(sweep.phase_fault)
+        return self._on_grid(sweep)[0]
+
+    def _sized(self, name: str, s: NDArray[Any], ports: tuple[int, ...]) -> NDArray[Any]:
+        """Return S if it has one of these sizes, or the horn's reflection where one is needed."""
+        sweep, horn = self._sources[name], slice(self._horn, self._horn + 1)
+        if ports == (1,):
+            if not (reflection := s if s.shape[-1] == 1 else s[:, horn, horn]).any():
+                raise InputError(
+                    f"{sweep.path}: holds no reflection at port {self._horn + 1}; export the "
+                    "sample, the plate and the empty view at the horn's port"
+                )
+            return reflection
+        allowed = tuple(each for each in ports or self._ports if each in self._ports) or ports
+        _with_ports(sweep, allowed, s.shape[-1])
+        return s
 
     def _on_grid(self, sweep: RawSweep) -> tuple[Complex, Real | None]:
         grid, own = self.frequency_hz, sweep.frequency_hz
@@ -136,8 +176,10 @@ class SweepReader:
         """Order the ports by the key `ports`, or else by what the file says of its own."""
         sweep, owner = self._sources[name], self._owners.get(name)
         names = (owner and owner.ports) or self._dataset.ports or ()
+        if owner and not names and (placed := self._lone.placed(sweep, owner, matrix)) is not None:
+            return placed
         if len(names) != sweep.ports and (names or (sweep.ports == 4 and not sweep.places)):
-            used = _used_ports(sweep)
+            used = used_ports(sweep.s)
             if len(names) == len(used) or (not names and self._are_front_and_back(sweep, used)):
                 matrix = matrix[:, used][:, :, used]
         if len(names) == matrix.shape[-1]:
@@ -206,14 +248,8 @@ class SweepReader:
         return s
 
 
-def _used_ports(sweep: RawSweep) -> list[int]:
-    """Return the file's ports that any measured S-parameter touches, counting from 0."""
-    measured = measured_entries(sweep.s)
-    return [int(port) for port in np.flatnonzero(measured.any(axis=0) | measured.any(axis=1))]
-
-
 def _require_listed(names: Sequence[str] | None, sweeps: list[RawSweep]) -> None:
-    if names and sweeps and all(len(names) not in (x.ports, len(_used_ports(x))) for x in sweeps):
+    if names and sweeps and all(len(names) not in (x.ports, len(used_ports(x.s))) for x in sweeps):
         raise InputError(
             f"{sweeps[0].path}: has {sweeps[0].ports} ports, but the key ports lists "
             f"{len(names)}; name each of them once"

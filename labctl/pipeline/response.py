@@ -54,6 +54,9 @@ def with_response(result: Result, dataset: Dataset, corrected: CorrectedDataset)
         _response(same, depths[id(same[0])], result, corrected, flags)
         for same in corrected.measurements.by_pose()
     )
+    if (excess := np.any([each.has_excess_power for each in response], axis=0)).any():
+        response = tuple(replace(x, flags={**flags, "excess_power": excess}) for x in response)
+        result = _with_excess_power(result, excess, bool(dataset.limits))
     record = dataset.record and dataset.record.model_dump(mode="json", exclude_defaults=True)
     facts = {
         "record": record,
@@ -67,6 +70,17 @@ def with_response(result: Result, dataset: Dataset, corrected: CorrectedDataset)
         provenance={**result.provenance, **{key: x for key, x in facts.items() if x}},
     )
     return _with_remarks(result, dataset) if result.model == NONE else result
+
+
+def _with_excess_power(result: Result, excess: Mask, has_limits: bool) -> Result:
+    """Flag a result with no model. A model's parameters are judged by the flag `gain`."""
+    if result.model == NONE:
+        return replace(result, flags={**result.flags, "excess_power": excess})
+    note = (
+        f"At {excess.sum()} of {len(excess)} frequencies far more power leaves the sample than "
+        "arrives, so no limit can pass there. Check the calibration."
+    )
+    return replace(result, notes=(*result.notes, note)) if has_limits else result
 
 
 def _response(
@@ -95,6 +109,7 @@ def _response(
         bool(first.surroundings and first.surroundings.on_metal),
         path,
         flags,
+        corrected.has_phase,
     )
 
 
@@ -111,7 +126,7 @@ def _with_remarks(result: Result, dataset: Dataset) -> Result:
             "More power leaves the sample than arrives, so the absorption is negative. Check the "
             "calibration, and that the file holds calibrated data."
         )
-    if "shielding" in kinds and "insertion_phase" not in kinds:
+    if "shielding" in kinds and "insertion_phase" not in kinds and result.response[0].has_phase:
         notes.append("For the insertion phase, give the thickness, like --thickness 3.2mm.")
     if kinds == {"reflection_loss"}:
         notes.append(

@@ -27,7 +27,9 @@ def predicted_overlay(stack: Path, result: Result) -> Overlay:
 def overlay_gaps(result: Result, overlay: Overlay) -> dict[str, tuple[float, float]]:
     """Return the rms and the greatest difference from the measured S, for each pose's label."""
     gaps: dict[str, list[Complex]] = {}
+    has_phase = all(each.has_phase for each in result.response)
     for pose, s in zip(result.poses, overlay.s, strict=True):
-        gaps.setdefault(pose.label, []).append((pose.measured - s)[np.isfinite(pose.measured)])
+        gap = pose.measured - (s if has_phase else abs(s))
+        gaps.setdefault(pose.label, []).append(gap[np.isfinite(pose.measured)])
     sizes = {label: abs(np.concatenate(each)) for label, each in gaps.items()}
     return {label: (float(np.sqrt(np.mean(x**2))), float(x.max())) for label, x in sizes.items()}

@@ -81,7 +81,8 @@ def pose_figures(result: Result, overlay: Overlay | None = None) -> dict[str, Fi
     curves = sum(len(each.curves) for group in groups.values() for each in group)
     most = min(max(_ALL_POINTS // max(curves, 1), _MIN_POINTS), _MAX_POINTS)
     gigahertz = result.frequency_hz / 1e9
-    return {caption: _figure(gigahertz, group, most) for caption, group in groups.items()}
+    has_phase = all(each.has_phase for each in result.response)
+    return {caption: _figure(gigahertz, x, most, has_phase) for caption, x in groups.items()}
 
 
 def _entries(
@@ -114,7 +115,7 @@ def _without_repeats(entries: Sequence[_Entry]) -> list[_Entry]:
     return [each for each in entries if not is_repeat(each)]
 
 
-def _figure(gigahertz: Real, entries: Sequence[_Entry], most: int) -> Figure:
+def _figure(gigahertz: Real, entries: Sequence[_Entry], most: int, has_phase: bool) -> Figure:
     magnitudes, phases, named = [], [], set()
     for each in entries:
         kept = thinned(abs(each.curves["measured"]), most)
@@ -124,7 +125,7 @@ def _figure(gigahertz: Real, entries: Sequence[_Entry], most: int) -> Figure:
             magnitudes.append(
                 _curve(gigahertz[kept], decibels, each, kind) | {"showlegend": is_named}
             )
-            if each.has_phase:
+            if has_phase and each.has_phase:
                 phases.append(_curve(*_phase(gigahertz[kept], s[kept]), each, kind))
         named.add(each.name)
     panels = [Panel("magnitude (dB)", magnitudes, _magnitude_limits(magnitudes))]

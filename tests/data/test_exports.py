@@ -37,6 +37,11 @@ def rows(*columns, separator=","):
         ("ports-3-4.csv", {}, "only ports 3 and 4, read as the front and the back"),
         ("ports-3-4.csv", {"ports": ["front", "back"]}, ""),
         ("renormalised.s2p", {"reference_impedance": "50 ohm"}, ""),
+        ("cst-mode-2.s2p", {}, "The polarization is TM"),
+        ("cst-two-modes.s2p", {"stack.backing": "metal"}, ""),
+        ("cst-real-imaginary.txt", {"stack.backing": "metal"}, "angles of incidence"),
+        ("four-port.mdf", {}, ""),
+        ("lone_S21.s1p", {}, "read as the transmission S21"),
     ],
 )
 def test_each_export_gives_the_slab(name, keys, note):

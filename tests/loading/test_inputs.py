@@ -108,7 +108,7 @@ def test_too_many_poses_and_points_are_refused_after_one_file(tmp_path, monkeypa
     (tmp_path / "b.s2p").write_bytes((tmp_path / "a.s2p").read_bytes())
     content = {"measurements": [{"file": "a.s2p"}] + [{"file": "b.s2p"}] * 2000}
     read = []
-    monkeypatch.setattr(sources, "read_data", lambda x: read.append(x) or read_data(x))
+    monkeypatch.setattr(sources, "read_data", lambda x, **_: read.append(x) or read_data(x))
     with pytest.raises(InputError, match="2,001 poses of 2,001 points are too many"):
         labctl.extract(save_yaml(tmp_path / "a.yaml", content), thickness="10mm")
     assert len(read) == 1

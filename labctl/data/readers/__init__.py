@@ -27,10 +27,11 @@ PARAMETER_IN_NAME = re.compile(r"(?<![a-z])s([1-4])([1-4])(?!\d)", re.IGNORECASE
 _OPENING_LINES, _RUN_OF_DATA = 400, 30
 
 
-def read_data(paths: Sequence[Path]) -> list[RawSweep]:
+def read_data(paths: Sequence[Path], needs_phase: bool = True) -> list[RawSweep]:
     """Return one sweep for each angle or other variation in a file.
 
-    Several paths are files that each hold some of the S-parameters.
+    Several paths are files that each hold some of the S-parameters. Magnitudes alone are refused
+    if the caller `needs_phase`.
     """
     traces: dict[Path, list[Trace]] = {}
     comments: list[str] = []
@@ -54,7 +55,10 @@ def read_data(paths: Sequence[Path]) -> list[RawSweep]:
                 traces[path] = table_traces(path, opening)
         _require_distinct(traces)
         joined = [each for own in traces.values() for each in own]
-        return assembled(paths[0], joined, read_header(comments))
+        sweeps = assembled(paths[0], joined, read_header(comments))
+    if needs_phase and (fault := max(each.phase_fault for each in sweeps)):
+        raise InputError(fault)
+    return sweeps
 
 
 def entry_in_name(path: Path) -> tuple[int, int] | None:

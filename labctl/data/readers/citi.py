@@ -11,9 +11,9 @@ from labctl.arrays import Complex, Real
 from labctl.data.files import read_lines
 from labctl.data.limits import MAX_BLOCK_VALUES, MAX_BYTES, MAX_POINTS
 from labctl.data.readers import cells
-from labctl.data.readers.columns import Column, Part, find_entry, variable_name
-from labctl.data.readers.raw_sweep import too_many_points
-from labctl.data.readers.traces import Trace, complex_from
+from labctl.data.readers.columns import Column, Part, find_entry, setting
+from labctl.data.readers.raw_sweep import in_time, too_many_points
+from labctl.data.readers.traces import Trace, complex_from, is_in_format
 from labctl.errors import InputError
 
 Lines = Iterator[tuple[int, str]]
@@ -52,7 +52,7 @@ def _count(where: str, words: list[str]) -> int:
     if len(words) != 3 or not words[2].isdecimal():
         raise InputError(f"{where}: expected a line like 'VAR FREQ MAG 201'")
     if words[0] == "TIME":
-        raise InputError(f"{where}: this is a time-domain trace; export S against frequency")
+        raise in_time(where)
     if len(words[2]) > 9 or int(words[2]) > MAX_POINTS:
         raise too_many_points(where)
     return int(words[2])
@@ -97,6 +97,11 @@ def _values(path: Path, lines: Lines, number: int, form: str, count: int) -> Com
     first, second = _block(path, lines, 2)
     if len(first) != count:
         raise InputError(f"{where}: {len(first)} values follow, and not {count}; it is cut short")
+    if not is_in_format(form[:2].lower(), first, second):
+        raise InputError(
+            f"{where}: its numbers are not in the format {form} that its DATA line states; write "
+            "RI, MAGANGLE or DBANGLE there, whichever they are"
+        )
     return complex_from(form[:2].lower(), first, second)
 
 
@@ -106,7 +111,7 @@ def _split(where: str, name: str, values: Complex, variables: dict[str, Real]) -
     if not inner.startswith("freq"):
         raise InputError(f"{where}: its last VAR is {inner}, not FREQ; export S against frequency")
     entry = find_entry(name.lower())[0] if name.startswith("S") else None
-    settings = product(*([(variable_name(key), float(x)) for x in each] for key, each in outer))
-    column, rows = Column(name, Part.WHOLE, entry=entry), values.reshape(-1, len(frequency_hz))
+    settings = product(*([setting(key, float(x)) for x in each] for key, each in outer))
+    column, rows = Column(name, Part.COMPLEX, entry=entry), values.reshape(-1, len(frequency_hz))
     pairs = zip(settings, rows, strict=True)
-    return [Trace(where, column, setting, frequency_hz, row) for setting, row in pairs if entry]
+    return [Trace(where, column, each, frequency_hz, row) for each, row in pairs if entry]

@@ -1,5 +1,6 @@
 """Columns' names, in the words of analysers, solvers and people."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -22,7 +23,8 @@ class Part(Enum):
     MAGNITUDE = auto()
     DECIBELS = auto()
     PHASE = auto()
-    WHOLE = auto()  # a complex number in one cell
+    WHOLE = auto()  # a cell whose name says no more; it may hold a complex number
+    COMPLEX = auto()  # both parts, from a format that always has them
     MAGNITUDE_SD = auto()
     PHASE_SD = auto()
     PART_SD = auto()  # of a real or an imaginary part
@@ -44,7 +46,7 @@ class Column:
     @classmethod
     def of_entry(cls, out: int, into: int) -> "Column":
         """Return the column of one complex S-parameter, whose ports count from 1."""
-        return cls(f"S{out}{into}", Part.WHOLE, entry=((str(out), 1), (str(into), 1)))
+        return cls(f"S{out}{into}", Part.COMPLEX, entry=((str(out), 1), (str(into), 1)))
 
     @property
     def is_deviation(self) -> bool:
@@ -85,6 +87,8 @@ _ARITHMETIC = re.compile(
     r"[*^²+]|\(\s*-\s*[\w§]|[)|]\s*[-/]\s*(\d|pi\b|\w*\()|(?<![\w.])[\d.]+\s*[-/]|conj|sqrt|db10|\bln\b"
 )
 _SETTING = re.compile(r"\$?([a-zθφ_]\w*)\s*=\s*'?([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\s*([a-z]*)")
+_SETTINGS_IN_BRACKETS = re.compile(r"[({][^(){}=]*=[^(){}]*[)}]")  # CST: S1,1 (theta=30)
+_TWO_BRACKETS = re.compile(r"\[([^\[\]]*)\]\s*(\[[^\[\]]*\])\s*$")
 
 
 @lru_cache(maxsize=1024)  # a header is tried in several ways, and a batch repeats its names
@@ -93,6 +97,8 @@ def parse_column(name: str) -> Column:
     text, dash, settings = text.partition(" - ")
     if "=" not in settings:
         text, settings = text + dash + settings, ""
+    settings += " ".join(_SETTINGS_IN_BRACKETS.findall(text))
+    text = _by_last_bracket(_SETTINGS_IN_BRACKETS.sub(" ", text))
     entry, rest = find_entry(text)
     if entry is None and _FREQUENCY.search(text):
         return Column(name, Part.FREQUENCY, (re.search(r"[kmgt]?hz", text) or [""])[0])
@@ -110,6 +116,17 @@ def parse_column(name: str) -> Column:
         part = Part.EXPRESSION
     sign = -1 if re.match(r"[-−]\s*[a-z|\d]", text) else 1
     return Column(name, part, unit, entry, settings_in(settings), sign)
+
+
+def _by_last_bracket(text: str) -> str:
+    """Drop the name of a plot that stands before a part's, as in "[real/imaginary part] [re]"."""
+    if not (match := _TWO_BRACKETS.search(text)):
+        return text
+    plot, last = ({part for part, words in _PARTS if words.search(x)} for x in match.groups())
+    if not last or Part.OTHER in plot or plot <= last:
+        return text
+    is_level = last == {Part.MAGNITUDE} and Part.DECIBELS in plot
+    return text[: match.start()] + ("[db]" if is_level else match[2])
 
 
 def _is_expression(text: str) -> bool:
@@ -132,10 +149,11 @@ def find_entry(text: str) -> tuple[Entry | None, str]:
 
 
 def with_entries(columns: list[Column], default: Entry | None) -> list[Column]:
-    """Give a bare "Phase" to the S-parameter before it, or else to the file's only one."""
+    """Give a bare "Phase" to the S-parameter just before it, or else to the file's only one."""
     named, entry = [], None if any(each.entry for each in columns) else default
     for each in columns:
-        entry = each.entry or entry
+        is_misspelt = each.part is Part.OTHER and entry is not default
+        entry = each.entry or (None if is_misspelt else entry)
         named.append(replace(each, entry=entry) if each.is_data else each)
     return named
 
@@ -144,10 +162,19 @@ def settings_in(text: str) -> tuple[tuple[str, float], ...]:
     """Read a solver's "theta='30deg' w='2mm'" or "{theta=30; w=2}", with angles in degrees."""
     found = []
     for name, number, unit in _SETTING.findall(text.lower()):
-        name = variable_name(name)
-        is_angle = name in ("theta", "phi") and unit in ANGLE.units
-        found.append((name, ANGLE.parse(number + unit) if is_angle else float(number)))
+        if variable_name(name) in ("theta", "phi") and unit in ANGLE.units and unit:
+            found.append((variable_name(name), ANGLE.parse(number + unit)))
+        else:
+            found.append(setting(name, float(number)))
     return tuple(found)
+
+
+def setting(name: str, value: float) -> tuple[str, float]:
+    """Return a variable's bare name and its value, which for theta_rad is then in degrees."""
+    bare = variable_name(name)
+    if bare in ("theta", "phi") and re.search(r"(?<![a-z])rad", name.lower()):
+        return bare, round(math.degrees(value), 6)
+    return bare, value
 
 
 def variable_name(name: str) -> str:

@@ -8,7 +8,8 @@ from labctl.data.units import ANGLE, FREQUENCY, LENGTH, Dimension
 
 # A name at the start of a line or of an item in a list, and then a value with its unit anywhere.
 _ITEM = (
-    r"(?:^|[{{;])[\s!#%\"$]*(?:{name})\s*(?:[\[(]\s*(?P<before>[^\s\d\])]+)\s*[\])])?[\s\"]*"
+    r"(?:^|[{{;])[\s!#%\"$]*(?:{name})(?:_(?P<joined>rad|deg|mm))?"
+    r"\s*(?:[\[(]\s*(?P<before>[^\s\d\])]+)\s*[\])])?[\s\"]*"
     r"[=:][\s\",;']*(?P<number>[-+]?[\d.,]{{0,30}}\d(?:e[-+]?\d+)?)[\s\",;]*?(?P<after>[a-zµμ°]+|$|(?=[;}}]))"
 )
 THETA, PHI = (
@@ -42,7 +43,8 @@ def read_header(lines: Iterable[str]) -> Header:
             pattern = re.compile(_ITEM.format(name=name), re.IGNORECASE)
             found: dict[float, str] = {}
             for match in filter(None, map(pattern.search, lines)):
-                unit, quoted = match["after"] or match["before"] or "", match[0].strip(' !#%;{"')
+                unit = match["after"] or match["before"] or match["joined"] or ""
+                quoted = match[0].strip(' !#%;{"')
                 if not _is_quantity(dimension, f"{re.sub('[.,]', '', match['number'])} {unit}"):
                     continue  # such as a solver's variable, whose unit is the project's
                 try:

@@ -11,19 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
+from labctl.arrays import Real
 from labctl.data.files import read_lines
 from labctl.data.limits import MAX_BYTES, MAX_TABLE_CELLS
 from labctl.data.readers import cells
-from labctl.data.readers.columns import Column, find_entry, variable_name
+from labctl.data.readers.columns import Column, find_entry, setting, variable_name
 from labctl.data.readers.raw_sweep import too_many_points
-from labctl.data.readers.traces import Trace, Variation, complex_from
+from labctl.data.readers.traces import Trace, Variation, complex_from, require_format
 from labctl.data.units import ANGLE, FREQUENCY, plain_number
 from labctl.errors import InputError
 
-_VARIABLE = re.compile(r"var\s+([^\s(=]+)\s*(?:\(\s*\w+\s*\))?\s*=\s*\"?(.*?)\"?")
+_VARIABLE = re.compile(r"var\s+([^\s(=]+\s*(?:[\[(]\s*\w+\s*[\])])*)\s*=\s*\"?(.*?)\"?")
 _NAME = re.compile(r"(s\(\d,\d\)|[^\s(]+)(?:\((\w+)\))?")  # with its type, as in S[2,1](complex)
-_HALF = re.compile(r"n(\d)_?(\d)[xy]")  # one of an S-parameter's two numbers, as in n21x
+_HALF = re.compile(r"n(\d)_?(\d)([a-z]*)")  # one of an S-parameter's two numbers, as in n21x
 _NOISE_BLOCK = "ndata"
+_OTHER_OPTIONS = ("s", "r", "ac", "fc", "e")  # the last is a number's exponent
 
 
 @dataclass
@@ -104,26 +106,21 @@ def _blocks(path: Path) -> list[_Block]:
 
 def _variable(where: str, name: str, text: str) -> dict[str, float]:
     """Return a variable with its value, or nothing if that is text. Angles are in degrees."""
-    name = variable_name(name)
     try:
-        is_angle = name in ("theta", "phi")
-        value = ANGLE.parse(text) if is_angle else float(re.sub(r"[a-z]+$", "", plain_number(text)))
-    except ValueError as error:
-        if is_angle:
-            raise InputError(f"{where}: {error}") from None
+        if variable_name(name) not in ("theta", "phi"):
+            return {variable_name(name): float(re.sub(r"[a-z]+$", "", plain_number(text)))}
+    except ValueError:
         return {}
-    return {name: value}
+    try:
+        value = ANGLE.parse(text)
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+    has_unit = not text[-1].isdigit() and text[-1] != "."
+    return dict([(variable_name(name), value) if has_unit else setting(name, value)])
 
 
 def _traces(block: _Block) -> list[Trace]:
-    columns: dict[tuple[int, int], int] = {}  # where each S-parameter's two numbers begin
-    width = 0
-    for name, kind in block.names:
-        if half := _HALF.fullmatch(name):
-            columns.setdefault((int(half[1]), int(half[2])), width)
-        elif name.startswith("s") and (entry := find_entry(name)[0]):
-            columns[int(entry[0][0]), int(entry[1][0])], kind = width, "complex"
-        width += 2 if kind in ("complex", "3") else 1
+    columns, width = _columns(block)
     if not columns or not block.names[0][0].startswith("f"):
         return []
     if {"z", "y", "h", "g"} & set(block.options):
@@ -138,35 +135,56 @@ def _traces(block: _Block) -> list[Trace]:
             f"{block.path}, line {line}: expected {width} numbers for each frequency; the row is "
             "cut short"
         )
-    is_plain = bool(_HALF.fullmatch(block.names[1][0]))
-    if is_plain and not block.options:
-        raise InputError(f"{block.where}: this block has no option line; add one like '# Hz S RI'")
-    # An option line has Touchstone's defaults. Typed columns with none are in Hz, real, imaginary.
-    unit = next((x for x in block.options if x.endswith("hz")), "ghz" if block.options else "hz")
-    form = next((x for x in block.options if x in ("ri", "db")), "ma" if block.options else "ri")
+    hertz, form = _unit_and_form(block)
     mark = cells.decimal_mark(block.words[:200])
 
-    def column(i: int) -> np.ndarray:
+    def column(i: int) -> Real:
         return cells.numbers(block.path, block.lines[i::width], block.words[i::width], mark).real
 
-    try:
-        frequency_hz = np.round(column(0) * FREQUENCY.parse(f"1 {unit}"), 3)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{block.where}: {error}") from None
-    if form == "ma" and any(column(i).min() < 0 for i in columns.values()):
-        raise InputError(
-            f"{block.where}: its numbers are not magnitudes and degrees, as its option line "
-            "states; write RI, MA or DB there, whichever they are"
-        )
+    frequency_hz = np.round(column(0) * hertz, 3)
+    first, second = (np.transpose([column(x[half]) for x in columns.values()]) for half in "xy")
+    require_format(block.where, form, first, second)
     return [
-        Trace(
-            block.where,
-            Column.of_entry(*ports),
-            block.variation,
-            frequency_hz,
-            complex_from(form, column(i), column(i + 1)),
-        )
-        for ports, i in columns.items()
+        Trace(block.where, Column.of_entry(*ports), block.variation, frequency_hz, values)
+        for ports, values in zip(columns, complex_from(form, first, second).T, strict=True)
     ]
+
+
+def _columns(block: _Block) -> tuple[dict[tuple[int, int], dict[str, int]], int]:
+    """Return the places of each S-parameter's two numbers, x and y, and the length of a row."""
+    named: list[tuple[str, str, str, int]] = []  # the two ports, the half and its place
+    width = 0
+    for name, kind in block.names:
+        if half := _HALF.fullmatch(name):
+            named.append((half[1], half[2], half[3], width))
+        elif name.startswith("s") and (entry := find_entry(name)[0]):
+            out, into, kind = entry[0][0], entry[1][0], "complex"
+            named += [(out, into, "x", width), (out, into, "y", width + 1)]
+        width += 2 if kind in ("complex", "3") else 1
+    columns: dict[tuple[int, int], dict[str, int]] = {}
+    for out, into, letter, place in named:
+        if sorted(x[2] for x in named if x[:2] == (out, into)) != ["x", "y"]:
+            raise InputError(
+                f"{block.where}: this block does not name the two numbers of S{out}{into} once "
+                f"each; write their names like 'n{out}{into}x n{out}{into}y'"
+            )
+        columns.setdefault((int(out), int(into)), {})[letter] = place
+    return columns, width
+
+
+def _unit_and_form(block: _Block) -> tuple[float, str]:
+    """Return the hertz in the frequencies' unit, and the format "ri", "ma" or "db"."""
+    if not block.options:
+        if any(_HALF.fullmatch(name) for name, _ in block.names):
+            raise InputError(
+                f"{block.where}: this block has no option line; add one like '# Hz S RI'"
+            )
+        return 1.0, "ri"  # as typed columns are
+    units = [x for x in block.options if re.fullmatch("[kmgt]?hz", x)]
+    forms = [x for x in block.options if x in ("ri", "ma", "db")]
+    # What is left out has Touchstone's default, but a word that is misspelt has not been left out.
+    if not (units and forms) and {*block.options} - {*units, *forms, *_OTHER_OPTIONS}:
+        raise InputError(
+            f"{block.where}: cannot read this block's option line; write it like '# Hz S RI R 50'"
+        )
+    return FREQUENCY.parse(f"1 {units[0] if units else 'GHz'}"), forms[0] if forms else "ma"

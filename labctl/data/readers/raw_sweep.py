@@ -34,6 +34,10 @@ class RawSweep:
     variation: Mapping[str, float] = field(default_factory=dict)  # theta and phi in degrees
     places: tuple[int, ...] | None = None  # of its ports among a pose's four, if the file says
     notes: tuple[str, ...] = ()
+    # The refusal for any use that needs the phase, where the file has none and `s` is real.
+    phase_fault: str = ""
+    polarization: str | None = None  # of all its ports, if the file says
+    is_unnamed: bool = False  # a one-port that does not say which S-parameter it holds
 
     def __post_init__(self) -> None:
         path, low, high = self.path, self.frequency_hz[0], self.frequency_hz[-1]
@@ -57,11 +61,16 @@ class RawSweep:
     def ports(self) -> int:
         return int(self.s.shape[-1])
 
-    def require_phase_and_variety(self) -> None:
-        """Refuse what cannot be a sample's S, though it could be a standard's or a switch term."""
+    @property
+    def has_phase(self) -> bool:
+        """Whether a sample's sweep has a phase. Some programs fill a missing one with zeros."""
+        if self.phase_fault:
+            return False
         varying = self.s[:, np.any(self.s != self.s[0], axis=0)]
-        if varying.size and not varying.imag.any() and np.all(varying.real >= 0):
-            raise no_phase(self.path)
+        return bool(not varying.size or varying.imag.any() or np.any(varying.real < 0))
+
+    def require_variety(self) -> None:
+        """Refuse what cannot be a sample's S, though it could be a standard's or a switch term."""
         if self.ports > 1 and self.s.any() and np.all(self.s == self.s[:, :1, :1]):
             raise InputError(
                 f"{self.path}: one parameter is repeated in every column, as when a single trace "
@@ -69,10 +78,20 @@ class RawSweep:
             )
 
 
-def no_phase(where: object) -> InputError:
+def no_phase(where: object) -> str:
+    return (
+        f"{where}: holds magnitudes with no phase, and a permittivity or a calibration needs the "
+        "phase; export real and imaginary parts, or magnitude and phase. For the shielding and "
+        "the reflection loss alone, use --model none"
+    )
+
+
+def in_time(where: object) -> InputError:
     return InputError(
-        f"{where}: holds magnitudes with no phase, which cannot give a permittivity; export real "
-        "and imaginary parts, or magnitude and phase"
+        f"{where}: this is a time-domain trace, a pulse in time, and labctl reads only S against "
+        "frequency. On an analyser, switch the transform off and export again. For a terahertz "
+        "spectrometer, see 'Pulses in time' in the manual (docs/files.md), whose few lines turn "
+        "the ratio of the sample's and the reference's spectra into a network"
     )
 
 

@@ -17,16 +17,16 @@ from labctl.data.readers.columns import (
     settings_in,
     with_entries,
 )
-from labctl.data.readers.raw_sweep import too_many_points
+from labctl.data.readers.pulses import holds_pulse
+from labctl.data.readers.raw_sweep import in_time, too_many_points
 from labctl.data.readers.table_values import Table, traces_of
+from labctl.data.readers.trace_list import TraceList
 from labctl.data.readers.traces import Trace
 from labctl.errors import InputError
 
 _HEADER_LINES = 6  # how far above the first row of numbers the names may stand
 # The digits and brackets of East Asian keyboards, as their ASCII twins.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_TRACE_LIST = re.compile(r"\s*\"?!\s*(trace|parameter)\s*:(.*)", re.IGNORECASE)
-_OF_A_TRACE = re.compile(r"(?!freq|time)([a-z.]*[a-z])(\d+)(\.\w+)?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"\s*#([A-Z/0]+[!?]|N/A|#{2,})[,;\t]")
 
 
@@ -34,6 +34,8 @@ def table_traces(path: Path, opening: list[str]) -> list[Trace]:
     found = [
         each for table in _tables(path, _only_entry(path, opening)) for each in traces_of(table)
     ]
+    if not found and holds_pulse(path):
+        raise in_time(path)
     if not found:
         raise InputError(
             f"{path}: no table of S-parameters was found; above the numbers, name the columns "
@@ -57,13 +59,11 @@ def _tables(path: Path, only_entry: Entry | None) -> Iterator[Table]:
     table: Table | None = None
     above: list[tuple[int, str]] = []
     total, leads_with_frequency = 0, False
-    listed: dict[str, list[str]] = {}
+    listed = TraceList(path)
     for number, line in read_lines(path, MAX_BYTES):
         line = line if line.isascii() else line.translate(_FULL_WIDTH)
         if not (leads_with_frequency and line[0] in digits) and not _is_row(line, table):
-            if match := _TRACE_LIST.match(line):
-                listed[match[1].lower()] = re.findall(r"[^\s,;\"]+", match[2])
-            elif re.search(r"\w", line):
+            if not listed.takes(number, line) and re.search(r"\w", line):
                 above = [*above[-_HEADER_LINES:], (number, line)]
             continue
         if above and (fresh := _table_under(path, above, line, only_entry, listed)):
@@ -98,11 +98,11 @@ def _table_under(
     above: list[tuple[int, str]],
     row: str,
     only_entry: Entry | None,
-    listed: dict[str, list[str]],
+    listed: TraceList,
 ) -> Table | None:
     delimiter = cells.delimiter_of(row)
     count = len(cells.split(row.rstrip(f"{delimiter or ''} "), delimiter))
-    names = [_with_parameters(_names(line, delimiter, count), listed) for _, line in above]
+    names = [listed.named(_names(line, delimiter, count)) for _, line in above]
     # Two rows first, as units or parts may stand under the names.
     options = [
         (i, [f"{a} {b}" for a, b in zip_longest(names[i], names[i + 1], fillvalue="")])
@@ -113,10 +113,7 @@ def _table_under(
         columns = with_entries([parse_column(name) for name in each], only_entry)
         parts, where = [column.part for column in columns], f"{path}, line {above[i][0]}"
         if Part.FREQUENCY not in parts and parts[:1] == [Part.TIME] and len(parts) > 1:
-            raise InputError(
-                f"{where}: this is a time-domain trace; switch the transform off and export S "
-                "against frequency"
-            )
+            raise in_time(where)
         if Part.FREQUENCY not in parts or not any(column.is_data for column in columns):
             continue
         if not any(column.entry for column in columns):
@@ -127,25 +124,6 @@ def _table_under(
         swept = " ".join(line for _, line in above if "parameters" in line.lower())
         return Table(path, above[i][0], columns, delimiter, settings_in(swept))
     return None
-
-
-def _with_parameters(names: list[str], listed: dict[str, list[str]]) -> list[str]:
-    """Name each column's S-parameter, where Anritsu gives only its trace, as in PHASE2.DEG."""
-    parameters = listed.get("parameter", [])
-    numbers = re.findall(r"\d+", " ".join(listed.get("trace", [])))
-    if len(numbers) != len(parameters):
-        numbers = [str(number) for number in range(1, len(parameters) + 1)]
-    of_trace = dict(zip(numbers, parameters, strict=True))
-
-    def named(name: str) -> str:
-        match = _OF_A_TRACE.fullmatch(name)
-        if not (parameters and match) or find_entry(name.lower())[0]:
-            return name
-        parameter = of_trace.get(match[2], "")
-        is_s = re.fullmatch(r"s[1-9][1-9]", parameter.lower())
-        return f"{parameter} {match[1]} {match[3] or ''}".strip() if is_s else "another trace"
-
-    return [named(name) for name in names]
 
 
 def _is_second_row(names: list[str]) -> bool:

@@ -12,18 +12,14 @@ import numpy as np
 
 from labctl.arrays import Complex, Real
 from labctl.data.readers.header import Header
+from labctl.data.readers.port_comments import as_commented
 from labctl.data.readers.raw_sweep import RawSweep, rising_rows
 from labctl.data.readers.touchstone_rows import OPTION_LINE, Rows
-from labctl.data.readers.traces import complex_from, port_indices
+from labctl.data.readers.traces import complex_from, is_in_format, require_format
 from labctl.errors import InputError
 
 _DEFAULT_OPTIONS = "# GHz S MA R 50"
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_PORT_NAMES = [
-    re.compile(r"!\s*port\[\d+\]\s*=\s*(\w+):(\d)\s*$", re.IGNORECASE),  # HFSS
-    re.compile(r"!\s*touchstone port \d+ = .*\(\"(zm\w\w)\"\) mode (\d)", re.IGNORECASE),  # CST
-]
-_ONE_TRACE = re.compile(r"!.*measurements?:\s*<?s([12])([12])\b(?!.*s\d\d)", re.IGNORECASE)
 
 
 def is_option_line(line: str) -> bool:
@@ -64,16 +60,8 @@ def read_touchstone(path: Path, opening: list[str], header: Header) -> RawSweep:
             f"{reference} Ω. If they are true impedances or admittances, the key "
             f"reference_impedance: {reference} ohm is needed."
         )
-    return RawSweep(
-        path,
-        frequency_hz[kept],
-        _placed(s[kept], opening),
-        None,
-        header,
-        {},
-        _places(path, opening, ports),
-        tuple(notes),
-    )
+    sweep = RawSweep(path, frequency_hz[kept], s[kept], header=header, notes=tuple(notes))
+    return as_commented(sweep, opening)
 
 
 def _converted(records: list[str], unit: str, form: str, ports: int) -> tuple[Real, Complex]:
@@ -135,45 +123,13 @@ def _options(path: Path, stated: str | None, records: list[str]) -> str:
     )
     sample = np.array([record.split() for record in records[:: 1 + len(records) // 30]], float)
     sizes, angles = sample[:, 1::2], abs(sample[:, 2::2])
-    is_polar = form == "db" or not np.any(sizes < 0)
+    is_polar = is_in_format("ma", sizes, angles)
     if stated is None and not (is_polar and angles.max() > 2 * np.pi and sample[:, 0].max() < 1e4):
         raise InputError(
             f"{path}: has no option line, and its numbers are not in GHz, magnitude and degrees; "
             "add one above the data, like '# Hz S RI R 50'"
         )
-    if kind == "s" and (
-        (form == "ma" and not is_polar) or (form == "ri" and _hold_degrees(sizes, angles))
-    ):
-        raise InputError(
-            f"{path}: its numbers are not in the format {form.upper()} that its option line "
-            "states; write RI, MA or DB there, whichever they are"
-        )
+    if kind == "s":
+        require_format(path, form, sizes, angles)
     reference = words[words.index("r") + 1] if "r" in words else "50"
     return f"# {unit} {kind} {form} r {reference}" if stated else _DEFAULT_OPTIONS
-
-
-def _hold_degrees(sizes: np.ndarray, angles: np.ndarray) -> bool:
-    return bool(np.median(angles.max(axis=1)) > 10 and angles.max() <= 360 and sizes.max() < 2)
-
-
-def _placed(s: Complex, opening: list[str]) -> Complex:
-    """Move a single trace, saved as a one-port, to the S-parameter that a comment names."""
-    match = next(filter(None, map(_ONE_TRACE.match, opening)), None)
-    if s.shape[-1] > 1 or not match or match.groups() == ("1", "1"):
-        return s
-    whole = np.zeros((len(s), 2, 2), complex)
-    whole[:, int(match[1]) - 1, int(match[2]) - 1] = s[:, 0, 0]
-    return whole
-
-
-def _places(path: Path, opening: list[str], count: int) -> tuple[int, ...] | None:
-    """Return the ports' places in a pose, from a solver's list of its ports and modes."""
-    matches = (pattern.match(line.strip()) for line in opening for pattern in _PORT_NAMES)
-    ports = [(match[1].lower(), int(match[2])) for match in matches if match]
-    if len(set(ports)) != count or len(ports) != count or {mode for _, mode in ports} != {1, 2}:
-        return None
-    # In the file's own order, so that the front is the port that comes first.
-    names = list(dict.fromkeys(name for name, _ in ports))
-    numbered = [(str(names.index(name) + 1), mode) for name, mode in ports]
-    indices, _ = port_indices(path, numbered)
-    return tuple(indices[port] for port in numbered)

@@ -16,6 +16,7 @@ from labctl.data.readers.raw_sweep import RawSweep, no_phase, rising_rows
 from labctl.errors import InputError
 
 _TURN = 2 * np.pi + 1e-3
+_SURELY_DECIBELS = -1.2  # no real part of a passive S lies below this
 
 Variation = tuple[tuple[str, float], ...]  # the values of a solver's swept variables
 
@@ -44,6 +45,22 @@ def complex_from(form: str, first: Real, second: Real) -> Complex:
         return first + 1j * second
     size = first if form == "ma" else 10 ** (first / 20)
     return np.asarray(size * np.exp(1j * second * np.pi / 180))
+
+
+def is_in_format(form: str, first: Real, second: Real) -> bool:
+    """Return whether pairs of numbers, [frequency] or [frequency, entry], can be in that format."""
+    if form == "ma":
+        return not np.any(first < 0)
+    angles = abs(second).reshape(len(second), -1).max(axis=1)
+    return form == "db" or not (np.median(angles) > 10 and angles.max() <= 360 and first.max() < 2)
+
+
+def require_format(where: object, form: str, first: Real, second: Real) -> None:
+    if not is_in_format(form, first, second):
+        raise InputError(
+            f"{where}: its numbers are not in the format {form.upper()} that its option line "
+            "states; write RI, MA or DB there, whichever they are"
+        )
 
 
 def assembled(path: Path, traces: Sequence[Trace], header: Header) -> list[RawSweep]:
@@ -117,9 +134,10 @@ def _sweep(
     first = next(iter(next(iter(entries.values())).values()))
     grid = np.unique(np.concatenate([each.frequency_hz for each in first]))
     s, noise = np.zeros((len(grid), size, size), complex), np.zeros((len(grid), size, size))
-    lacks_sd = np.zeros(len(grid), bool)
+    lacks_sd, phase_fault = np.zeros(len(grid), bool), ""
     for (out, into), parts in entries.items():
-        frequency_hz, values, sd = _entry(parts)
+        frequency_hz, values, sd, fault = _entry(parts)
+        phase_fault = phase_fault or fault
         if frequency_hz.shape != grid.shape or np.any(abs(frequency_hz - grid) > 1e-6 * abs(grid)):
             raise _other_frequencies(next(iter(parts.values()))[0], first[0])
         if (unknown := np.isnan(sd)).any():
@@ -134,11 +152,15 @@ def _sweep(
             f"{grid[lacks_sd][0] / 1e9:g} GHz. The largest that it states elsewhere is used there."
         )
     stated = noise if has_noise else None
-    return RawSweep(path, grid, s, stated, header, variation, places, tuple(notes))
+    s = abs(s) + 0j if phase_fault else s
+    return RawSweep(path, grid, s, stated, header, variation, places, tuple(notes), phase_fault)
 
 
-def _entry(parts: dict[Part, list[Trace]]) -> tuple[Real, Complex, Real]:
-    """Return an S-parameter's frequencies, values and deviations, from any pair of its parts."""
+def _entry(parts: dict[Part, list[Trace]]) -> tuple[Real, Complex, Real, str]:
+    """Return an S-parameter's frequencies, values and deviations, from any pair of its parts.
+
+    From a magnitude alone the values are real, and the last item says why there is no phase.
+    """
     first = next(iter(parts.values()))[0]
     grids, columns = {}, {}
     for part, pieces in parts.items():
@@ -155,28 +177,26 @@ def _entry(parts: dict[Part, list[Trace]]) -> tuple[Real, Complex, Real]:
     sizes = (
         part for part in (Part.MAGNITUDE, Part.DECIBELS, Part.WHOLE) if paired(part, Part.PHASE)
     )
-    if paired(Part.REAL, Part.IMAGINARY):
+    fault, whole = "", columns.get(Part.WHOLE)
+    if Part.COMPLEX in parts:
+        lead, values = Part.COMPLEX, columns[Part.COMPLEX]
+    elif paired(Part.REAL, Part.IMAGINARY):
         lead, values = Part.REAL, columns[Part.REAL] + 1j * columns[Part.IMAGINARY]
-    elif Part.WHOLE in parts and columns[Part.WHOLE].imag.any():
-        lead, values = Part.WHOLE, columns[Part.WHOLE]
+        if not is_in_format("ri", values.real, values.imag):
+            raise InputError(
+                f"{first.where}: {parts[Part.IMAGINARY][0].column.name.strip()!r} holds degrees, "
+                "and no imaginary part; name the columns like 'S21 Mag, S21 Phase (deg)'"
+            )
+    elif whole is not None and (whole.imag.any() or not whole.any()):
+        lead, values = Part.WHOLE, whole
     elif size := next(sizes, None):
         lead, values = (
             size,
             _magnitude(parts[size][0], columns[size].real) * np.exp(1j * columns[Part.PHASE]),
         )
-    elif Part.EXPRESSION in parts:
-        raise InputError(
-            f"{first.where}: {parts[Part.EXPRESSION][0].column.name.strip()!r} is an expression, "
-            "which labctl does not undo; export the S-parameter itself, as real and imaginary "
-            "parts or as magnitude and phase"
-        )
-    elif parts.keys() & {Part.REAL, Part.IMAGINARY, Part.PHASE}:
-        raise InputError(
-            f"{first.where}: {first.column.name.strip()!r} has no partner; export real and "
-            "imaginary parts, or magnitude and phase"
-        )
     else:
-        raise no_phase(first.where)
+        fault, lead = _why_no_phase(parts), _lone_magnitude(parts)
+        values = _magnitude(parts[lead][0], columns[lead].real) + 0j
 
     sd = np.zeros(len(values))
     if paired(lead, Part.MAGNITUDE_SD) and paired(lead, Part.PHASE_SD):
@@ -186,7 +206,38 @@ def _entry(parts: dict[Part, list[Trace]]) -> tuple[Real, Complex, Real]:
     elif len(columns.get(Part.PART_SD, ())) == 2 * len(values):
         sd = np.sqrt(np.mean(columns[Part.PART_SD].real.reshape(2, -1) ** 2, axis=0))
     rows = rising_rows(first.where, grids[lead], values)
-    return grids[lead][rows], values[rows], sd[rows]
+    return grids[lead][rows], values[rows], sd[rows], fault
+
+
+def _why_no_phase(parts: dict[Part, list[Trace]]) -> str:
+    first = next(iter(parts.values()))[0]
+    if Part.EXPRESSION in parts:
+        return (
+            f"{first.where}: {parts[Part.EXPRESSION][0].column.name.strip()!r} is an expression, "
+            "which labctl does not undo; export the S-parameter itself, as real and imaginary "
+            "parts or as magnitude and phase"
+        )
+    if lone := [parts[x][0] for x in (Part.REAL, Part.IMAGINARY, Part.PHASE) if x in parts]:
+        return (
+            f"{first.where}: {lone[0].column.name.strip()!r} has no partner; export real and "
+            "imaginary parts, or magnitude and phase"
+        )
+    return no_phase(first.where)
+
+
+def _lone_magnitude(parts: dict[Part, list[Trace]]) -> Part:
+    """Return the part that surely gives the magnitude, or refuse the S-parameter."""
+    if named := next((part for part in (Part.MAGNITUDE, Part.DECIBELS) if part in parts), None):
+        return named
+    if parts.keys() != {Part.WHOLE}:
+        raise InputError(_why_no_phase(parts))
+    bare = parts[Part.WHOLE][0]
+    if np.median(bare.values.real) > _SURELY_DECIBELS:
+        raise InputError(
+            f"{bare.where}: {bare.column.name.strip()!r} has no phase, and does not say what its "
+            "numbers are; name it like 'S21 (dB)' or 'S21 Mag', and export any phase too"
+        )
+    return Part.WHOLE
 
 
 def _plain(trace: Trace) -> Complex:
