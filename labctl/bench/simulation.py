@@ -21,6 +21,7 @@ from labctl.data.units import Angle, Dimension, Length
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _PLANE_WAVE = "plane-wave"
+_USUAL_WAIST = 2.0  # wavelengths, of a real bench whose config states no beam
 _PhaseChange = Annotated[Angle, Field(ge=0), plausible.angle_up_to(90)]
 _LEVEL = Dimension("level", "-34 dB", {"dB": "1"})
 # In dB: the usual level of each effect of a real bench, and the highest that is accepted.
@@ -101,7 +102,11 @@ class Simulation(Section):
 
     def true_beam(self, stated: BeamSpec | None) -> BeamSpec | None:
         """Choose between this section's beam and the config's. None is a plane wave."""
-        return self.beam if "beam" in self.model_fields_set else stated
+        if "beam" in self.model_fields_set:
+            return self.beam
+        if stated is None and self.bench == "real":
+            return BeamSpec(waist_wavelengths=_USUAL_WAIST)
+        return stated
 
     def waist(self, stated: BeamSpec | None, frequency_hz: Real) -> Real | None:
         """Give the true beam's waist [frequency] in metres, or None if it has none stated."""
@@ -153,9 +158,9 @@ class Simulation(Section):
         needs_real = "only a real bench has this; add simulation.bench: real, or remove this key"
         if self.bench == "real" and not beam:
             refuse(
-                "bench",
-                "real horns send no plane wave; add a beam, such as beam: {waist: 45 mm} for "
-                "lenses or beam: {distance: 600 mm} for plain horns, or write bench: ideal",
+                "beam",
+                "real horns send no plane wave; write {waist: 45 mm} for lenses or {distance: "
+                "600 mm} for plain horns, or write simulation.bench: ideal",
             )
         for key, (usual, highest) in _LEVELS.items():
             if (level := getattr(self, key)) is None:

@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from tests.seeded_benches import KINDS, measured, tally
+from tests.seeded_benches import measured, tally
 
 
 def test_deviations_cover_every_error_of_a_bench(tmp_path):
-    tallies = []
-    for seed in range(len(KINDS)):
-        (folder := tmp_path / str(seed)).mkdir()
-        tallies.append(tally(*measured(folder, seed, points=151)))
-    valid, covered, far, error = np.transpose(tallies)
+    tallies = [tally(*measured(tmp_path / str(x), x, points=151, is_real=False)) for x in range(5)]
+    valid, covered, far, error, _ = np.transpose(tallies)
     assert valid.min() > 0.9
     assert covered.mean() > 0.9
     assert far.max() < 0.01

@@ -72,6 +72,13 @@ def test_offset_and_tilt_move_the_sample_and_not_the_plate(tmp_path):
     np.testing.assert_allclose(swept(moved, SAMPLE)[:, 0, 0], expected, atol=4e-3)  # mismatch
 
 
+def test_real_bench_has_a_beam_though_none_is_stated(tmp_path):
+    stated = scene_of(tmp_path, bench="real", beam={"waist_wavelengths": 2})
+    np.testing.assert_allclose(
+        swept(scene_of(tmp_path, bench="real"), SAMPLE), swept(stated, SAMPLE)
+    )
+
+
 def test_what_misses_a_small_sample_passes_it(tmp_path):
     scene = scene_of(tmp_path, beam=BEAM, size="600 mm", layers=["metal"])
     passed = (swept(scene, SAMPLE) - swept(scene, PLATE))[:, 1, 0]
@@ -121,7 +128,7 @@ def test_slip_lasts_until_its_sweep_is_taken_again(tmp_path, slip, wanted, left)
         ({"tilt": 1, "beam": "plane-wave"}, "simulation.tilt: a plane wave cannot show"),
         ({"beam": {"waist": "45 mm"}}, "simulation.beam.waist: 45 mm is under half a wavelength"),
         ({"offset": 0.1}, "simulation.offset: .* has no unit"),
-        ({"bench": "real"}, "simulation.bench: real horns send no plane wave"),
+        (REAL | {"beam": "plane-wave"}, "simulation.beam: real horns send no plane wave"),
         ({"ringing": "-30 dB"}, "simulation.ringing: only a real bench"),
         ({"screen": True, "beam": BEAM}, "simulation.screen: only a real bench"),
         (REAL | {"screen": True}, "simulation.screen: .* add sample.size"),
