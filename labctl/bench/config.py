@@ -1,13 +1,12 @@
 """The config file: what the bench has, and what to measure on it."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from calibration.lines import weak_points
 from calibration.thresholds import MIN_LINE_DEGREES
@@ -16,10 +15,10 @@ from labctl.bench.analyser import Analyser, SweepSpec
 from labctl.bench.earlier_results import with_absolute_paths
 from labctl.bench.hardware import SIMULATED, Axes, Controller, Instrument, require_sound_axes
 from labctl.bench.simulation import Simulation
-from labctl.bench.yaml_text import as_parsed, yaml_text
+from labctl.bench.yaml_text import yaml_text
 from labctl.data import formats
 from labctl.data.files import read_text
-from labctl.data.limits import MAX_POSES, MAX_YAML_BYTES
+from labctl.data.limits import MAX_YAML_BYTES
 from labctl.data.schemas import plausible
 from labctl.data.schemas.beam import BeamSpec
 from labctl.data.schemas.dataset import ModelName, Sample, Stack, Uncertainty
@@ -33,12 +32,15 @@ from labctl.data.schemas.documents import (
     validated,
     with_value,
 )
+from labctl.data.schemas.given_values import ONE_OR_SEVERAL, as_parsed, converted
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import LabFields, Text
+from labctl.data.schemas.poses import Pose, Poses
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.data.schemas.stack_file import Polarization, Pose, PoseSweep
+from labctl.data.schemas.stack_file import Polarization
 from labctl.data.schemas.standards import PlateThickness
 from labctl.data.units import Angle, Thickness, Time
+from labctl.errors import InputError
 from labctl.extraction.models import AUTO, NONE, model_named
 from labctl.physics.incidence import wavenumber
 
@@ -47,8 +49,6 @@ FOUR_PORTS_ASSUMED = (
     "Four ports are assumed, as the config names none. If the bench has two, name them under "
     "analyser, like fixed_horn: 1 and arm_horn: 2"
 )
-_RANGE = re.compile(r"(?P<start>\S+) +to +(?P<stop>\S+) +by +(?P<step>\S+)", re.IGNORECASE)
-_POSE_SWEEPS = TypeAdapter(tuple[PoseSweep, ...])
 
 Method = Literal["trl", "trm", "grl", "plate", "empty", "analyser"]
 _LineLength = Annotated[Thickness, plausible.length_up_to(plausible.MAX_TRAVEL)]
@@ -73,35 +73,12 @@ def _plain_method(given: Any) -> Any:
     return given.lower().replace("analyzer", "analyser") if isinstance(given, str) else given
 
 
-def _each_pose(given: Any) -> Any:
-    """Expand ranges and lists of angles. A bare angle, or a bare range, is that of θ."""
-
-    def entry(each: Any) -> Any:
-        if isinstance(each, list):
-            raise ValueError("write each pose as one angle, or like {theta: 40, phi: 90}")
-        is_angle = not isinstance(each, dict) or "start" in map(str.lower, each)
-        angles = {"theta": each} if is_angle else each
-        return {key: _as_range(value) for key, value in angles.items()}
-
-    sweeps = _POSE_SWEEPS.validate_python([entry(each) for each in _as_list(given)])
-    if not sweeps:
-        raise ValueError("the list is empty; remove this key to measure at normal incidence")
-    if sum(len(each.theta) * len(each.phi) for each in sweeps) > MAX_POSES:
-        raise ValueError(f"there are over {MAX_POSES}; take larger steps")
-    return [{"theta": x, "phi": phi} for each in sweeps for phi in each.phi for x in each.theta]
-
-
-def _as_range(given: Any) -> Any:
-    words = _RANGE.fullmatch(given) if isinstance(given, str) else None
-    return words.groupdict() if words else given
-
-
 class CalibrationConfig(Section):
     """The calibration method and its standards. Lengths are in metres, and the gate in seconds."""
 
     method: Annotated[Method, BeforeValidator(_plain_method)] = "trl"
     plate_thickness: PlateThickness = 0.0
-    line_length: Annotated[tuple[_LineLength, ...], BeforeValidator(_as_list)] = ()
+    line_length: Annotated[tuple[_LineLength, ...], BeforeValidator(_as_list), ONE_OR_SEVERAL] = ()
     wire_grid: bool | None = None  # by default, only dual-polarized horns use one
     gate: Time | None = None
     reuse: str | None = None  # an earlier run's folder, relative to the config
@@ -145,8 +122,10 @@ class Config(Document):
     fields: LabFields = Field(default_factory=dict)
     model: ModelName = AUTO
     sweep: SweepSpec
-    poses: Annotated[tuple[Pose, ...], BeforeValidator(_each_pose)] = (Pose(),)
-    polarizations: Annotated[tuple[Polarization, ...], BeforeValidator(_as_list)] = ()
+    poses: Poses = (Pose(),)
+    polarizations: Annotated[
+        tuple[Polarization, ...], BeforeValidator(_as_list), ONE_OR_SEVERAL
+    ] = ()
     back_reflection: bool | None = None  # by default, for a model whose two faces differ
     calibration: CalibrationConfig
     analyser: Analyser
@@ -320,7 +299,7 @@ class ConfigFile:
 
     @classmethod
     def load(cls, path: Path, overrides: Mapping[str, object] | None = None) -> Self:
-        """Read a config. `overrides` replace its values, by keys such as "sample.thickness"."""
+        """Read a config. `overrides` replace its values, and are as `converted` returns them."""
         config, text = Config.load(path, overrides), read_text(path, MAX_YAML_BYTES)
         content = written = parse_value(text, str(path))
         for dotted, value in (overrides or {}).items():
@@ -333,8 +312,8 @@ class ConfigFile:
     def of(cls, given: Mapping[str, object], overrides: Mapping[str, object] | None = None) -> Self:
         """Make a config from Python values. Its paths start at the working directory."""
         content = as_parsed(given)
-        for dotted, value in (overrides or {}).items():
-            content = with_value(content, dotted.split("."), as_parsed(value))
+        for dotted, value in converted(overrides or {}, Config).items():
+            content = with_value(content, dotted.split("."), value)
         config = validated(Config, content, "config")
         return cls(Path("config"), config, yaml_text(with_absolute_paths(content, Path())))
 
@@ -343,8 +322,13 @@ class ConfigFile:
         cls, path: Path | None, folder: Path, resume: bool, overrides: Mapping[str, object] | None
     ) -> Self:
         """Read the config at `path`. With none, a run resumes by its own, or the demo is run."""
-        is_own = path is None and resume and (folder / CONFIG_FILE).is_file()
-        return cls.load(folder / CONFIG_FILE if is_own else path or demo_config(), overrides)
+        if path is None and resume:
+            path = folder / CONFIG_FILE
+            if not path.is_file():
+                raise InputError(
+                    f"{folder}: holds no run, so there is nothing to resume; check its name"
+                )
+        return cls.load(path or demo_config(), converted(overrides or {}, Config))
 
     @property
     def reused_run(self) -> Path | None:

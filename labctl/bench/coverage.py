@@ -12,7 +12,7 @@ from labctl.bench.config import Config
 from labctl.bench.hardware import SIMULATED
 from labctl.bench.limits import require_reachable
 from labctl.data.schemas.limit_lines import LimitLine, plan_fault
-from labctl.data.schemas.stack_file import Pose
+from labctl.data.schemas.poses import Pose
 from labctl.errors import InputError
 from labctl.extraction.fit.determinacy import (
     PoseCoverage,

@@ -21,7 +21,7 @@ from labctl.bench.stage import turning_instruction
 from labctl.bench.steps import Arrangement, Setup, Step
 from labctl.bench.thresholds import MIN_EDGE_TAPER_DB
 from labctl.data.schemas.dataset import Geometry
-from labctl.data.schemas.stack_file import Pose
+from labctl.data.schemas.poses import Pose
 from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.fit.bordered import at_truth

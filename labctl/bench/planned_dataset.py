@@ -14,7 +14,7 @@ from labctl.bench.coverage import BISTATIC, GRID_ROLL, IN_LINE
 from labctl.bench.limits import require_reachable
 from labctl.bench.steps import Arrangement, Repeat, Setup, Step
 from labctl.data import formats
-from labctl.data.schemas.stack_file import Pose
+from labctl.data.schemas.poses import Pose
 from labctl.data.units import LENGTH, TIME
 from labctl.errors import InputError
 from labctl.extraction.models import model_named

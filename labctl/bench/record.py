@@ -5,28 +5,29 @@ import platform
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from instruments.vna import Sweep
-from labctl.bench.config import CONFIG_FILE, ConfigFile
+from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
 from labctl.bench.earlier_results import copy_results, naming_copies
 from labctl.bench.hardware import axis_label
 from labctl.bench.planned_dataset import plan_dataset, without_switch_terms
 from labctl.bench.steps import Setup, Step
 from labctl.bench.yaml_text import yaml_text
 from labctl.data import formats
-from labctl.data.files import read_text, replace_file, write_text
+from labctl.data.files import read_text, write_text
 from labctl.data.limits import MAX_BYTES, MAX_JSON_BYTES, MAX_YAML_BYTES
 from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.data.schemas.documents import parse_value
 from labctl.data.touchstone_writer import write_touchstone
 from labctl.errors import InputError
 from labctl.version import __version__
+from labctl.writing import set_aside
 
 MANIFEST_FILE = "run.json"
 _LIBRARIES = ("numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py")
+_OF_THE_LAB = ("operator", "fields")  # keys of a config that go into the record as they are
 _PORTS = {
     1: "Port: the fixed horn.",
     2: "Ports: fixed horn, arm horn.",
@@ -134,7 +135,14 @@ class Record:
         write_touchstone(self.folder / step.file, sweep.frequency_hz, s, comments)
         self.note("sweeps", {"file": step.file, "angles": angles})
         if step == next(x for x in reversed(self.steps) if x.setup == Setup.SAMPLE):
-            self._save_dataset(self._dataset_content() | {"record": self._facts()})
+            stated = self._dataset_content().get("record") or {}
+            self._update_record(self._facts() | {key: stated.get(key) for key in _OF_THE_LAB})
+
+    def relabel(self, before: Config) -> None:
+        """Take the operator and the fields from the config, where it differs from `before`."""
+        now = self._file.config
+        if keys := [key for key in _OF_THE_LAB if getattr(now, key) != getattr(before, key)]:
+            self._update_record({key: getattr(now, key) for key in keys})
 
     def add_switch_terms(self, step: Step, terms: Sweep | None) -> None:
         """Save the terms that were measured with a thru, or note that there are none."""
@@ -160,12 +168,7 @@ class Record:
 
     def set_aside(self, step: Step) -> None:
         """Keep a sweep that is to be taken again, under another name."""
-        spare = (f"{step.file}.old{number}" for number in count(1))
-        name = next(each for each in spare if not (self.folder / each).exists())
-        try:
-            replace_file(path := self.folder / step.file, self.folder / name)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be set aside ({error.strerror})") from None
+        name = step.file + set_aside([self.folder / step.file])
         for each in self._manifest["sweeps"]:
             if each["file"] == step.file:
                 each["file"] = name
@@ -197,6 +200,11 @@ class Record:
             "reused_from": next((x["copied_from"] for x in standards if "copied_from" in x), None),
         }
         return {key: value for key, value in facts.items() if value}
+
+    def _update_record(self, facts: dict[str, Any]) -> None:
+        content = self._dataset_content()
+        facts = (content.get("record") or {}) | facts
+        self._save_dataset(content | {"record": {key: x for key, x in facts.items() if x}})
 
     def _dataset_content(self) -> Any:
         path = self.folder / DATASET_FILE

@@ -22,7 +22,7 @@ _OF_A_RUN = (
 
 def require_resumable(folder: Path, file: ConfigFile) -> None:
     """Refuse a config that differs from the run's in more than its connections and drives."""
-    config, before = file.config, _stored(folder)
+    config, before = file.config, stored_config(folder)
 
     def measured(each: Config) -> dict[str, Any]:
         gate = {"calibration.gate": each.calibration.gate, "back_reflection": measures_back(each)}
@@ -50,7 +50,7 @@ def reused_folder(file: ConfigFile) -> Path | None:
             "a horn that is turned by hand never returns exactly to where it was calibrated. To "
             "reuse a calibration, write polarizations: [TE] for both runs; otherwise calibrate anew"
         )
-    earlier = _stored(folder)
+    earlier = stored_config(folder)
     # A config says what would be measured today, and the run's dataset what was measured.
     if not any(each.is_crossed for each in Dataset.load(folder / DATASET_FILE).measurements):
         standards = earlier.calibration.model_copy(update={"reuse": str(folder)})
@@ -88,7 +88,7 @@ def require_same_analyser(folder: Path, bench: Manifest) -> None:
         )
 
 
-def _stored(folder: Path) -> Config:
+def stored_config(folder: Path) -> Config:
     # Its simulated sample is not compared, and may name a result that has since been removed.
     unused = {"simulation": {"layers": [{"thickness": "1 mm"}]}, "rough": None}
     return Config.load(folder / CONFIG_FILE, unused)

@@ -23,6 +23,7 @@ from labctl.bench.resume import (
     require_same_analyser,
     reused_folder,
     standards_kept_in,
+    stored_config,
     without_lapsed_repeats,
 )
 from labctl.bench.retakes import Retakes, require_plane_at_holder
@@ -31,15 +32,13 @@ from labctl.bench.steps import Arrangement, Setup, Step
 from labctl.bench.thresholds import MAX_RESUMED_CHANGE
 from labctl.bench.transcript import Transcript
 from labctl.bench.yaml_text import yaml_text
-from labctl.data.files import require_room
+from labctl.data.files import names_in, require_room
 from labctl.data.limits import MAX_YAML_BYTES
 from labctl.data.readers import read_data
 from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.data.schemas.documents import parse_value, validated
 from labctl.errors import InputError
-from labctl.extraction.result import Result
-from labctl.pipeline.extract import extract
-from labctl.report import ALL_RESULT_FILES, RESULT_FILES, write_result
+from labctl.writing import require_writable
 
 _FULLEST = 0.9  # of the limit on a YAML file; the rest is left for the run's own facts
 _OPENING_FILES = (COPIES_FOLDER, CONFIG_FILE, DATASET_FILE, MANIFEST_FILE)
@@ -65,17 +64,6 @@ def acquire(
             with record.saved_on_fault(folder), bench:
                 run.carry_out(bench)
     return folder / DATASET_FILE
-
-
-def conclude(folder: Path) -> Result:
-    """Extract a finished run, and write its result unless that is there, whole, already."""
-    with folder_lock(folder):
-        result = extract(folder)
-        if not all((folder / name).exists() for name in RESULT_FILES):
-            for name in ALL_RESULT_FILES:  # left by a kill, and made again from the same sweeps
-                (folder / name).unlink(missing_ok=True)
-            write_result(result, folder)
-    return result
 
 
 def checked_plan(file: ConfigFile) -> list[Step]:
@@ -112,15 +100,18 @@ class Run:
         self._seconds: list[float] = []  # that each step has taken
 
     def __enter__(self) -> Self:
-        require_room(self.folder, [])  # that it can be a folder at all
+        names = names_in(self.folder)
         with ExitStack() as stack:
             stack.enter_context(folder_lock(self.folder))
             if self._resume and (self.folder / MANIFEST_FILE).exists():
                 require_resumable(self.folder, self.file)
                 self._record = Record.reopen(self.folder, self.file, self.steps)
+                self._record.relabel(stored_config(self.folder))
                 self.steps = self._record.steps
             else:
-                self._require_new_folder()
+                self._require_new_folder(names)
+            if self.pending:
+                require_writable(self.folder)
             self._earlier = None if self._record else reused_folder(self.file)
             self._held = stack.pop_all()
         return self
@@ -174,13 +165,12 @@ class Run:
             if self._record and self._record.has(step):
                 self._record.set_aside(step)
 
-    def _require_new_folder(self) -> None:
+    def _require_new_folder(self, names: set[str]) -> None:
         if (self.folder / MANIFEST_FILE).is_file():
             raise InputError(
                 f"{self.folder}: already holds a run, and nothing is overwritten; choose a new "
                 "folder, or go on with --resume"
             )
-        names = {entry.name for entry in self.folder.iterdir()} if self.folder.is_dir() else set()
         stored = self.folder / CONFIG_FILE
         # A kill in a run's first moment leaves only these.
         is_stub = {name.removesuffix(".part") for name in names} <= set(_OPENING_FILES)

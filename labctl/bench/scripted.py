@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from labctl.bench.conclusion import conclude
 from labctl.bench.config import ConfigFile
 from labctl.bench.events import Event, Notice, Request, RetakeOffer, SweepSaved
-from labctl.bench.runner import acquire, conclude
+from labctl.bench.runner import acquire
 from labctl.bench.worker_thread import work_the_bench
 from labctl.extraction.result import Result
 
@@ -36,7 +37,10 @@ def run(
         file = ConfigFile.for_run(Path(config) if config else None, folder, resume, keys)
     person = _Callbacks(ask, tell)
     work_the_bench(lambda relay, control: acquire(file, folder, relay, resume, control), person)
-    return conclude(folder)
+    result, stored = conclude(folder)
+    if stored.remark:
+        person.tell(Notice(stored.remark))
+    return result
 
 
 @dataclass(frozen=True)

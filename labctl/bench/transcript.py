@@ -26,6 +26,7 @@ from labctl.data.files import write_text
 from labctl.data.formats import FileFormat
 from labctl.errors import InputError
 from labctl.version import __version__
+from labctl.writing import write_fault
 
 FORMAT = FileFormat("transcript")
 LABCTL = "labctl"  # stands for the instrument in the events of the bench itself
@@ -36,7 +37,8 @@ _log = logging.getLogger(__name__)
 _KEPT_EVENTS, _KEPT_BYTES = 4000, 4 * 2**20
 _LIBRARIES = ("pyvisa", "pyvisa-py", "pyserial")
 _TEXT = re.compile(rb"[ -~\r\n\t]*")
-_files: list[TextIO] = []  # that are being written
+_OPENING = re.compile(rb'\{"transcript": |\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} [^\d\s]')
+_files: dict[TextIO, list[OSError]] = {}  # that are being written, each with any fault
 
 
 class _Event(NamedTuple):
@@ -56,22 +58,44 @@ class _Event(NamedTuple):
 
 @contextmanager
 def transcript(path: Path | None) -> Iterator[None]:
-    """Add every exchange with an instrument to a file."""
+    """Add every exchange with an instrument to a file.
+
+    If the file fails, the work goes on, and `InputError` is raised at its end.
+    """
     if path is None:
         yield
         return
     try:
+        if path.is_file() and path.stat().st_size and not is_transcript(path):
+            raise InputError(
+                f"{path}: is not a transcript, and would be spoilt; give --transcript a new name, "
+                "like bench.log"
+            )
         file = path.open("a", encoding="utf-8", newline="\n", buffering=1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another") from None
-    _files.append(file)
+        raise write_fault(path, error) from None
+    faults = _files[file] = []
     try:
         yield
+    except BaseException:
+        for fault in faults:  # what ended the work matters more, and sets the exit status
+            _log.warning("%s: the transcript ends early (%s)", path, fault.strerror)
+        raise
     finally:
-        with suppress(ValueError):
-            _files.remove(file)
+        del _files[file]
         with suppress(OSError):
             file.close()
+    if faults:
+        raise InputError(f"{write_fault(path, faults[0])}. The rest of the work is done")
+
+
+def is_transcript(path: Path) -> bool:
+    """Tell whether a file begins as the transcripts of any release do."""
+    if not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return bool(_OPENING.match(file.read(64)))
+    return False
 
 
 class Transcript:
@@ -152,10 +176,11 @@ def _line(content: object) -> str:
 
 
 def _write(text: str) -> None:
-    for file in list(_files):
+    for file, faults in list(_files.items()):
         try:
-            file.write(text)
-        except (OSError, ValueError) as error:  # a full disk must not hold back a stop
-            with suppress(ValueError):
-                _files.remove(file)
-                _log.warning("%s: the transcript ends early (%s)", file.name, error)
+            if not faults:
+                file.write(text)
+        except OSError as error:  # a full disk must not hold back a stop
+            faults.append(error)
+        except ValueError:  # another thread has just closed it
+            continue

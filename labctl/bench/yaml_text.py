@@ -1,10 +1,11 @@
 """Writing a config or a dataset as YAML that reads as if a person had typed it."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import yaml
+
+from labctl.data.schemas.given_values import as_parsed
 
 
 class _Dumper(yaml.SafeDumper):
@@ -26,18 +27,3 @@ def yaml_text(content: object) -> str:
         default_flow_style=None,
         width=100,
     )
-
-
-def as_parsed(content: object) -> Any:
-    """Return Python values as reading them from a file would: every scalar becomes text."""
-    if isinstance(content, Mapping):
-        return {str(key): as_parsed(value) for key, value in content.items()}
-    if hasattr(content, "tolist"):  # numpy's arrays and numbers
-        return as_parsed(content.tolist())
-    if isinstance(content, list | tuple | range):
-        return [as_parsed(each) for each in content]
-    if isinstance(content, bool):
-        return str(content).lower()
-    if isinstance(content, complex):
-        return str(content).strip("()")
-    return None if content is None else str(content)

@@ -1,6 +1,7 @@
 """The application and its exit statuses. Each command imports what it needs, so help is quick."""
 
 import codecs
+import errno
 import gc
 import io
 import os
@@ -8,7 +9,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -21,9 +22,14 @@ from labctl.version import __version__
 FAILED_VERIFICATION, BAD_INPUT, INSTRUMENT_FAULT, INTERRUPTED = 1, 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _OUT_OF_MEMORY = (
-    "labctl: this job needs more memory than the computer has free. Use fewer frequencies, poses "
+    "this job needs more memory than the computer has free. Use fewer frequencies, poses "
     "or layers, or close other programs. Every finished file is kept."
 )
+# A full disk, or a closed pipe or terminal. Windows reports a closed pipe as EINVAL.
+_OF_LOST_OUTPUT = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE, errno.EIO}
+if sys.platform == "win32":
+    _OF_LOST_OUTPUT.add(errno.EINVAL)
+_OUTPUT_ADVICE = "free some space, or send it elsewhere. Every finished file is kept."
 # Besides Ctrl-C: a kill, a closed terminal, and Ctrl-Break on Windows.
 _ENDINGS = [getattr(signal, x) for x in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, x)]
 
@@ -59,21 +65,35 @@ def _labctl(
 def exit_status() -> Iterator[None]:
     try:
         yield
-    except (InputError, InstrumentError) as error:
-        typer.echo(f"labctl: {error}", err=True)
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else INSTRUMENT_FAULT) from None
+    except InputError as error:
+        _end(str(error), BAD_INPUT)
+    except InstrumentError as error:
+        _end(str(error), INSTRUMENT_FAULT)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is not None:
+            _end(f"{error.filename}: cannot be used ({error.strerror})", BAD_INPUT)
+        if error.errno not in _OF_LOST_OUTPUT:
             raise
-        typer.echo(f"labctl: {error.filename}: cannot be used ({error.strerror})", err=True)
-        raise typer.Exit(BAD_INPUT) from None
+        _end(f"the output cannot be written ({error.strerror}); {_OUTPUT_ADVICE}", BAD_INPUT)
     except MemoryError:
-        typer.echo(_OUT_OF_MEMORY, err=True)
-        raise typer.Exit(BAD_INPUT) from None
+        _end(_OUT_OF_MEMORY, BAD_INPUT)
     except KeyboardInterrupt:
-        with suppress(OSError):  # the terminal may have gone
-            typer.echo("labctl: interrupted; every finished file is kept", err=True)
-        raise typer.Exit(INTERRUPTED) from None
+        _end("interrupted; every finished file is kept", INTERRUPTED)
+
+
+def _end(message: str, status: int) -> NoReturn:
+    with suppress(OSError):  # the terminal may have gone
+        typer.echo(f"labctl: {message}", err=True)
+    sys.exit(status)
+
+
+def _drop_unwritable_output() -> None:
+    """Spare Python's last flush a fault, for which it would change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def keep_readable(stream: io.TextIOWrapper) -> None:
@@ -104,7 +124,11 @@ def _prepare_process() -> None:
 def main() -> None:
     try:
         _prepare_process()
-        app(prog_name="labctl")
+        try:
+            app(prog_name="labctl")
+        except OSError:  # help and the version are printed outside any command
+            with exit_status():
+                raise
     except KeyboardInterrupt:  # before a command's own work, or after it
         sys.exit(INTERRUPTED)
     except Exception:
@@ -112,6 +136,7 @@ def main() -> None:
             raise
         sys.exit(INTERRUPTED)  # a library has turned the interrupt into an error of its own
     finally:
+        _drop_unwritable_output()
         gc.freeze()  # the system takes the memory back more quickly than a last collection
         for number in (signal.SIGINT, *_ENDINGS):
             signal.signal(number, signal.SIG_IGN)  # all is done, and only a traceback could come

@@ -1,24 +1,20 @@
 """Extracting many inputs on all cores, and comparing them."""
 
-import multiprocessing
-import os
-import signal
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from labctl.cli.job import Job
 from labctl.cli.terminal import batch_progress, say, show_comparison, show_json
+from labctl.cli.workers import on_all_cores
 from labctl.data.files import require_room
 from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.errors import InputError
 from labctl.report.comparison import COMPARISON_FILES, summaries, write_comparison
 from labctl.report.comparison_figures import Sample
 from labctl.report.wording import Summary
-
-_MAX_WORKERS = 60  # the limit of a pool on Windows
 
 
 def extract_batch(
@@ -65,29 +61,17 @@ def folder_names(sources: Sequence[Path]) -> list[str]:
 
 def run_all(jobs: Sequence[Job]) -> Iterator[Sample | str]:
     """Run the jobs on all cores, and yield each one's sample or error message in order."""
-    workers = min(len(jobs), os.cpu_count() or 1, _MAX_WORKERS)
-    with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _ignore_interrupts
-    ) as pool:
-        futures = [pool.submit(_sample, job) for job in jobs]
-        try:
-            for job, future in zip(jobs, futures, strict=True):
-                try:
-                    yield future.result()
-                except InputError as error:
-                    yield str(error)
-                except (BrokenProcessPool, MemoryError):
-                    yield f"{job.source}: ran out of memory, or was killed; extract it alone"
-                except Exception as error:  # a fault of ours must not cost the other results
-                    yield f"{job.source}: labctl failed ({error!r}); please report this"
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with closing(on_all_cores(_sample, jobs)) as futures:
+        for job, future in zip(jobs, futures, strict=True):
+            try:
+                yield future.result()
+            except InputError as error:
+                yield str(error)
+            except (BrokenProcessPool, MemoryError):
+                yield f"{job.source}: ran out of memory, or was killed; extract it alone"
+            except Exception as error:  # a fault of ours must not cost the other results
+                yield f"{job.source}: labctl failed ({error!r}); please report this"
 
 
 def _sample(job: Job) -> Sample:
     return Sample.of(job.run())
-
-
-def _ignore_interrupts() -> None:
-    """Leave Ctrl-C to the parent, which lets each worker finish the files that it is writing."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -52,8 +52,9 @@ def run(
         named = {"sample.name": name, "sample.thickness": thickness}
         named["calibration.reuse"] = str(reuse.absolute()) if reuse else None
         with transcript(log):
-            if not run_config(config, given_keys(settings or [], named), out, resume, as_json):
-                raise typer.Exit(FAILED_VERIFICATION)
+            passed = run_config(config, given_keys(settings or [], named), out, resume, as_json)
+        if not passed:
+            raise typer.Exit(FAILED_VERIFICATION)
 
 
 @app.command()

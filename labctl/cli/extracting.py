@@ -6,23 +6,24 @@ from pathlib import Path
 
 from labctl.cli.app import BAD_INPUT, FAILED_VERIFICATION
 from labctl.cli.job import Job
-from labctl.cli.terminal import show_json, show_result, slow_progress
+from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
-from labctl.data.schemas.documents import parse_value
+from labctl.data.schemas.given_values import Typed
 from labctl.data.schemas.stack_file import StackFile
 from labctl.errors import InputError
 from labctl.loading.inputs import separate_inputs
+from labctl.report import ALL_RESULT_FILES, result_texts
 
 
 def given_keys(settings: Sequence[str], named: Mapping[str, str | None]) -> dict[str, object]:
-    """Return the dataset keys that the named options and each `--set KEY=VALUE` give."""
+    """Return the keys that the named options and each `--set KEY=VALUE` give."""
     keys: dict[str, object] = {}
     for setting in settings:
-        mark = re.search("[=:]", setting)
-        key, _, value = setting.partition(mark[0] if mark else "=")
+        mark = re.search(r"=|:\s", setting) or re.search(":", setting)
+        key, value = (setting[: mark.start()], setting[mark.end() :]) if mark else ("", "")
         if not key.strip() or not value.strip():
             raise InputError(f"--set {setting}: write it as KEY=VALUE, like --set model=dielectric")
-        keys[key.strip()] = parse_value(value.strip(), f"--set {key}")
+        keys[key.strip()] = Typed(value.strip())
     return keys | {key: value for key, value in named.items() if value is not None}
 
 
@@ -45,7 +46,10 @@ def extract_inputs(
         export = export_kinds(export)
     if stack:
         StackFile.load(stack)  # refused once, and before any work
-    sources = separate_inputs(inputs)
+    skipped = [each for each in inputs if _is_output(each)] if len(inputs) > 1 else []
+    sources = separate_inputs([each for each in inputs if each not in skipped] or inputs)
+    for each in skipped if len(skipped) < len(inputs) else ():
+        say(f"Skipped {each}, which labctl wrote and which holds no sweeps", on_stderr=as_json)
     job = Job(sources[0], keys, out, export, stack)
     if len(sources) == 1:
         return 0 if _extract_one(job, as_json) else FAILED_VERIFICATION
@@ -56,6 +60,17 @@ def extract_inputs(
     return BAD_INPUT if len(passed) < len(outcomes) else 0 if all(passed) else FAILED_VERIFICATION
 
 
+def _is_output(path: Path) -> bool:
+    """Tell whether a path is one of the transcripts, results or comparisons that lie among runs."""
+    from labctl.bench.transcript import is_transcript
+    from labctl.report.comparison import COMPARISON_FILES
+
+    if not path.is_dir():
+        return is_transcript(path)
+    files = {x.name for x in path.iterdir() if x.is_file() and not x.name.startswith(".")}
+    return bool(files) and files <= {*ALL_RESULT_FILES, *COMPARISON_FILES}
+
+
 def _extract_one(job: Job, as_json: bool) -> bool:
     """Extract and show one input, and tell whether it passed its tests."""
     with slow_progress("Extracting"):
@@ -63,5 +78,6 @@ def _extract_one(job: Job, as_json: bool) -> bool:
     if as_json:
         show_json(summary(result))
     else:
-        show_result(summary(result), job.folder, job.exports)
+        written = [*result_texts(result), *job.exports] if job.folder else []
+        show_result(summary(result), job.folder, written)
     return result.passed

@@ -6,18 +6,20 @@ from typing import Any
 
 from labctl.bench import forecast
 from labctl.bench.check import Check
+from labctl.bench.conclusion import conclude
 from labctl.bench.config import Config, ConfigFile
 from labctl.bench.control import Control
 from labctl.bench.events import Operator
 from labctl.bench.hardware import SIMULATED, axis_label
-from labctl.bench.runner import acquire, conclude
+from labctl.bench.runner import acquire
 from labctl.bench.session import Bench
 from labctl.bench.transcript import Transcript
 from labctl.bench.worker_thread import work_the_bench
 from labctl.bench.zeroing import find_zero
 from labctl.cli.operator import TerminalOperator, has_terminal
-from labctl.cli.terminal import show_json, show_result, slow_progress
+from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
+from labctl.data.schemas.given_values import converted
 from labctl.extraction.models import NONE
 from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.report.wording import duration
@@ -41,11 +43,13 @@ def run_config(
         work_the_bench(lambda relay, control: acquire(file, out, relay, resume, control), person)
         person.say("Calibrating and extracting")
     with slow_progress("Extracting"):
-        result = conclude(out)
+        result, stored = conclude(out)
     if as_json:
         show_json(summary(result))
     else:
-        show_result(summary(result), out)
+        show_result(summary(result), out, stored.written)
+    if stored.remark:
+        say(stored.remark, on_stderr=as_json)
     return result.passed
 
 
@@ -57,7 +61,7 @@ def check_config(
     offers_moves: bool = True,
 ) -> None:
     """Try the instruments, and show the plan and its forecast. It asks only at a terminal."""
-    file = ConfigFile.load(config, keys)
+    file = ConfigFile.load(config, converted(keys, Config))
     check = Check(file, sweeps, offers_moves and not as_json and has_terminal())
     with TerminalOperator(as_json) as person:
         facts = work_the_bench(check.carry_out, person)

@@ -3,6 +3,7 @@
 rich is imported where it is used, so that a command which prints only JSON stays quick.
 """
 
+import errno
 import json
 import os
 import sys
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from labctl.report import ALL_RESULT_FILES, wording
+from labctl.report import wording
 from labctl.report.wording import printable
 
 if TYPE_CHECKING:
@@ -28,15 +29,19 @@ _ANY_WIDTH = 10_000  # columns
 def plain_console(on_stderr: bool = False) -> "Console":
     from rich.console import Console
 
-    return Console(markup=False, emoji=False, highlight=False, stderr=on_stderr)
+    class Plain(Console):
+        def on_broken_pipe(self) -> None:  # rich would exit with 1, which means a failed limit
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
+
+    return Plain(markup=False, emoji=False, highlight=False, stderr=on_stderr)
 
 
-def say(text: str, style: str | None = None) -> None:
+def say(text: str, style: str | None = None, on_stderr: bool = False) -> None:
     """Print a line. On a terminal it takes the `style`: "bold", a colour, or both."""
     words = [] if os.environ.get("NO_COLOR") else (style or "").split()
     colour = next((word for word in words if word != "bold"), None)
     text = printable(text)
-    typer.echo(typer.style(text, fg=colour, bold="bold" in words) if words else text)
+    typer.echo(typer.style(text, fg=colour, bold="bold" in words) if words else text, err=on_stderr)
 
 
 def show_json(content: object) -> None:
@@ -113,7 +118,8 @@ def show_comparison(outcomes: Mapping[str, wording.Summary | str]) -> None:
             _say_tests(facts, f"{name}: ")
 
 
-def show_result(facts: wording.Summary, folder: Path | None, exports: Sequence[str] = ()) -> None:
+def show_result(facts: wording.Summary, folder: Path | None, written: Sequence[str] = ()) -> None:
+    """Print a summary, and the names that were `written` to the folder."""
     say("")
     say(wording.title(facts) + (" (simulated)" if facts["simulated"] else ""), "bold")
     for line in (wording.verdict(facts), *wording.validity_lines(facts)):
@@ -132,9 +138,8 @@ def show_result(facts: wording.Summary, folder: Path | None, exports: Sequence[s
         for line in facts["layer"].splitlines():
             say(line)
     _say_tests(facts)
-    if folder is not None:
-        written = [name for name in ALL_RESULT_FILES if (folder / name).is_file()]
-        say(f"Wrote {', '.join([*written, *exports])} to {folder}")
+    if written:
+        say(f"Wrote {', '.join(written)} to {folder}")
 
 
 def _show_values(facts: wording.Summary, at: wording.Summary) -> None:

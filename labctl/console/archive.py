@@ -11,7 +11,8 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from labctl.bench.runner import conclude
+from labctl.bench.conclusion import store
+from labctl.bench.locks import folder_lock
 from labctl.console.history import new_folder, past_runs
 from labctl.console.state import Outcome, State
 from labctl.data.results import summary
@@ -40,13 +41,26 @@ class Archive:
         self._jobs.put(None)
 
     def open(self, folder: Path) -> None:
-        """Extract a run whose sweeps are all there, and write its result if it has none."""
+        """Extract a run whose sweeps are all there, and see that its folder holds this result."""
 
         def work() -> None:
-            result = conclude(folder)
+            with folder_lock(folder):
+                result = extract(folder)
+                outcome = Outcome(folder, result, summary(result))
+                try:
+                    stored = store(result, folder)
+                except InputError:  # a run in a folder that is only for reading is still shown
+                    self._state.outcome = outcome
+                    raise
+            if stored.written:
+                self._asked.discard(folder)
             self._list()  # first, so that the history is never behind the result that is shown
-            self._state.outcome = Outcome(folder, result, summary(result), saved_in=folder)
-            self._state.say(f"Press o to open the report, {folder / _REPORT}", "good")
+            self._state.outcome = replace(outcome, saved_in=folder)
+            opening = f"Press o to open the report, {folder / _REPORT}"
+            if stored.written and stored.remark:
+                self._state.say(f"{stored.remark} {opening}", "caution")
+            else:
+                self._state.say(opening, "good")
 
         self._jobs.put(("Extracting", work))
 

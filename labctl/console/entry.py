@@ -6,6 +6,7 @@ from pathlib import Path
 
 from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
 from labctl.bench.hardware import SIMULATED
+from labctl.data.schemas.given_values import converted
 from labctl.data.units import LENGTH, TIME, Dimension, parse_complex
 from labctl.errors import InputError
 from labctl.extraction.models import AUTO, MODELS, NONE, model_named
@@ -115,11 +116,11 @@ def entered(bench: ConfigFile, values: Mapping[str, str], reuse: Path | None) ->
     overrides: dict[str, object] = {key: text or None for key, text in values.items()}
     if (eps := overrides.pop(SIMULATED_EPS.key, None)) and values[THICKNESS.key]:
         overrides["simulation.layers"] = [{"thickness": values[THICKNESS.key], "eps": eps}]
-    overrides["calibration.reuse"] = str(reuse.resolve()) if reuse else None
+    overrides["calibration.reuse"] = reuse.resolve() if reuse else None
     if values[NAME.key] != bench.config.sample.name:
         # Another sample's rough value could choose the wrong branch, and silently.
         overrides |= dict.fromkeys(_ABOUT_ONE_SAMPLE)
-    return _on_the_same_bench(bench, overrides)
+    return _on_the_same_bench(bench, converted(overrides, Config))
 
 
 def resumed(bench: ConfigFile, folder: Path) -> ConfigFile:
@@ -132,8 +133,12 @@ def resumed(bench: ConfigFile, folder: Path) -> ConfigFile:
     return _on_the_same_bench(bench, overrides | {"calibration.reuse": None})
 
 
-def _on_the_same_bench(bench: ConfigFile, overrides: Mapping[str, object]) -> ConfigFile:
-    """Load the config with overrides, unless it has changed since the instruments were set up."""
+def require_unchanged(bench: ConfigFile) -> None:
+    """Refuse a config whose file has been changed since the instruments were set up."""
     if ConfigFile.load(bench.path).text != bench.text:
         raise InputError(f"{bench.path}: has been changed; open the console again to use it")
+
+
+def _on_the_same_bench(bench: ConfigFile, overrides: Mapping[str, object]) -> ConfigFile:
+    require_unchanged(bench)
     return ConfigFile.load(bench.path, overrides)

@@ -1,21 +1,24 @@
-"""Changing the values in a YAML text, and keeping its comments, its order and its quotes."""
+"""Changing the values in a YAML text with ruamel.yaml, which keeps its comments and its order."""
 
 import io
 import re
-from itertools import pairwise
+from contextlib import suppress
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.comments import Comment, CommentedMap, CommentedSeq, Format
 from ruamel.yaml.error import CommentMark, YAMLError
 from ruamel.yaml.resolver import VersionedResolver
 from ruamel.yaml.tokens import CommentToken
+from ruamel.yaml.util import load_yaml_guess_indent
 
 from labctl.data.schemas.documents import parse_value
 from labctl.errors import InputError
 
 _NO_WRAPPING = 10_000  # columns
-_NULL = [("tag:yaml.org,2002:null", re.compile("^(~|null|)$"))]
+_NULL = ("tag:yaml.org,2002:null", re.compile("^(~|null|)$"))
+_MERGE = ("tag:yaml.org,2002:merge", re.compile("^<<$"))
+_HEADING = re.compile(r"(?:(?:[#%].*| *)\n)*---(?: +#.*| *)\n|")  # which ruamel.yaml would drop
 
 
 class _AsText(VersionedResolver):
@@ -23,58 +26,101 @@ class _AsText(VersionedResolver):
 
     @property
     def versioned_resolver(self) -> Any:
-        return {first: list(_NULL) for first in ("~", "n", "")}
+        return {"~": [_NULL], "n": [_NULL], "": [_NULL], "<": [_MERGE]}
 
 
-def with_content(text: str, content: dict[str, Any]) -> str | None:
-    """Return `text`, changed so that it holds `content`, or None if that does not read back."""
-    yaml, written = YAML(), io.StringIO()
+def with_content(text: str, content: dict[str, Any]) -> str:
+    """Return `text`, changed so that it holds `content`, or raise `InputError`."""
+    if parse_value(text, "config") == content:
+        return text
+    heading: str = _HEADING.findall(text)[0]
+    body = text.removeprefix(heading).expandtabs(4).rstrip("\n") + "\n"
+    # A change to an anchor's value would reach its aliases too. Then they are written out.
+    for keeps_aliases in (True, False):
+        with suppress(YAMLError, InputError, LookupError):
+            changed = heading + _edited(body, content, keeps_aliases)
+            if parse_value(changed, "config") == content:
+                return changed
+    raise InputError("This config cannot be changed safely from here. Change it in an editor.")
+
+
+def _edited(text: str, content: dict[str, Any], keeps_aliases: bool) -> str:
+    yaml, written, loose = YAML(), io.StringIO(), list[str]()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsText, True, _NO_WRAPPING
     yaml.brace_single_entry_mapping_in_flow_sequence = True
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    try:
-        yaml.dump(_updated(yaml.load(text), content), written)
-        is_same = parse_value(written.getvalue(), "") == content
-    except (YAMLError, InputError):
-        return None
-    return written.getvalue() if is_same else None
+    root, _, dash = load_yaml_guess_indent(text, yaml=yaml)
+    dash = 2 if dash is None else max(dash, 0)
+    indent = min(map(len, re.findall(r"^ +(?=\w)", text, re.MULTILINE)), default=2)
+    yaml.indent(mapping=indent, sequence=dash + 2, offset=dash)
+    yaml.dump(_updated(root if keeps_aliases else _unshared(root, set()), content, loose), written)
+    return written.getvalue() + "".join(loose)
 
 
-def _updated(node: Any, value: Any) -> Any:
+def _updated(node: Any, value: Any, loose: list[str]) -> Any:
+    """Return the node with that value. `loose` holds comments that wait for the next key."""
     if node == value:
         return node
-    if not (isinstance(node, CommentedMap) and isinstance(value, dict)):
+    if node and value and isinstance(node, CommentedSeq) and isinstance(value, list):
+        for i in range(max(len(node), len(value))):  # so that each comment stays with its item
+            while len(node) > max(len(value), i) and node[i] not in value[i : i + 1]:
+                loose.append(_take_lines_after(node, i))
+                del node[i]
+            if len(node) < len(value) and (i == len(node) or node[i] != value[i]):
+                node.insert(i, _styled(value[i]))
+            elif i < len(value):
+                node[i] = _updated(node[i], value[i], loose)
+        return node
+    if not (node and value and isinstance(node, CommentedMap) and isinstance(value, dict)):
         return _styled(value)
-    # ruamel.yaml hangs the lines above a key on the value before it, which may change or go.
-    above, keys = {}, list(node)
-    for key, following in pairwise(keys):
-        above[following] = _take_lines_after(node, key)
-    for key in keys:
+    for key in dict.fromkeys([*node, *value]):
+        # ruamel.yaml hangs the lines above a key on the value before it, which may change or go.
+        following = _take_lines_after(node, key) if key in node else ""
         if key not in value:
             del node[key]
-    for key, each in value.items():
-        node[key] = _updated(node.get(key), each)
-    for key, lines in above.items():
-        if lines and key in node:
-            slots = node.ca.items.setdefault(key, [None] * 4)
-            slots[1] = [CommentToken(lines, CommentMark(0)), *(slots[1] or [])]
+        else:
+            if (lines := "".join(loose)) and not node.fa.flow_style():
+                slots = node.ca.items.setdefault(key, [None] * 4)
+                slots[1] = [CommentToken(lines, CommentMark(0)), *(slots[1] or [])]
+                loose.clear()
+            if key not in node or node[key] != value[key]:
+                node[key] = _updated(node.get(key), value[key], loose)
+        loose.append(following)
     return node
 
 
 def _take_lines_after(node: Any, key: Any) -> str:
     """Detach and return the whole lines of comment that follow an entry."""
     inner = node[key]
-    if isinstance(inner, CommentedMap | CommentedSeq) and inner and not inner.fa.flow_style():
-        last = list(inner)[-1] if isinstance(inner, CommentedMap) else len(inner) - 1
-        return _take_lines_after(inner, last)
-    slots, slot = node.ca.items.get(key), 2 if isinstance(node, CommentedMap) else 0
-    if not (slots and slots[slot]):
+    if node.fa.flow_style():
         return ""
-    own, _, lines = slots[slot].value.partition("\n")
-    slots[slot].value = own + "\n"
-    if not own:
+    if isinstance(inner, CommentedMap | CommentedSeq) and inner and not inner.fa.flow_style():
+        entries = inner.non_merged_items() if isinstance(inner, CommentedMap) else enumerate(inner)
+        own = [name for name, _ in entries]
+        return _take_lines_after(inner, own[-1]) if own else ""
+    slots, slot = node.ca.items.get(key), 2 if isinstance(node, CommentedMap) else 0
+    if not (slots and slots[slot]) or (isinstance(inner, str) and "\n" in inner):
+        return ""
+    beside, _, lines = slots[slot].value.partition("\n")
+    slots[slot].value = beside + "\n"
+    if not beside:
         slots[slot] = None
     return str(lines)
+
+
+def _unshared(node: Any, seen: set[int]) -> Any:
+    """Return a copy with every alias and merge written out. The anchor keeps the comments."""
+    copy: Any
+    if isinstance(node, CommentedMap):
+        copy = CommentedMap({key: _unshared(each, seen) for key, each in node.items()})
+    elif isinstance(node, CommentedSeq):
+        copy = CommentedSeq([_unshared(each, seen) for each in node])
+    else:
+        return node
+    setattr(copy, Format.attrib, node.fa)
+    if id(node) not in seen:
+        setattr(copy, Comment.attrib, node.ca)
+    seen.add(id(node))
+    return copy
 
 
 def _styled(value: Any) -> Any:

@@ -9,7 +9,8 @@ from labctl.console import entry
 
 Values = Mapping[str, str]
 Rule = Callable[[Values], bool]
-NONE, BY_HAND = "none", "hand"
+AxisRule = Callable[[Values, str], bool]
+NONE, BY_HAND, FIXED = "none", "hand", "fixed"
 _WITH_PLATE = ("grl", "trl", "trm", "plate")
 _YES_OR_NO = ("no", "yes")
 AXES = {
@@ -36,11 +37,15 @@ class Setting(entry.Field):
 
 
 def has_motor(values: Values, axis: str) -> bool:
-    return values[f"axes.{axis}.drive"].lower() not in (NONE, BY_HAND, "")
+    return values[f"axes.{axis}.drive"].lower() not in (NONE, BY_HAND, FIXED, "")
 
 
-def has_axis(values: Values, axis: str) -> bool:
-    return values[f"axes.{axis}.drive"].lower() not in (NONE, "")
+def _moves(values: Values, axis: str) -> bool:
+    return values[f"axes.{axis}.drive"].lower() not in (NONE, FIXED, "")
+
+
+def _is_fixed(values: Values, axis: str) -> bool:
+    return values[f"axes.{axis}.drive"].lower() == FIXED
 
 
 def is_simulated(values: Values) -> bool:
@@ -137,8 +142,8 @@ def settings() -> list[Setting]:
         setting(
             "calibration.plate_thickness",
             "Plate",
-            "The thickness of the metal plate, like 2 mm. Measure it with a micrometer.",
-            applies=method_is(*_WITH_PLATE),
+            "The thickness of the metal plate, like 2 mm. Measure it with a micrometer. With the "
+            "methods empty and analyser it may be blank, but a good shield needs the plate.",
         ),
         setting(
             "calibration.line_length",
@@ -166,7 +171,7 @@ def settings() -> list[Setting]:
             "horn_clearance",
             "Clearance",
             "The smallest angle between the two horns, in degrees. The arm never comes closer.",
-            applies=lambda values: has_axis(values, "arm"),
+            applies=lambda values: _moves(values, "arm"),
         ),
         setting(
             "poses",
@@ -207,8 +212,9 @@ def settings() -> list[Setting]:
 
 
 def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
-    def setting(key: str, label: str, hint: str, *choices: str, motor: bool = True) -> Setting:
-        applies = has_motor if motor else has_axis
+    def setting(
+        key: str, label: str, hint: str, *choices: str, applies: AxisRule = has_motor
+    ) -> Setting:
         return Setting(
             f"axes.{axis}.{key}",
             f"  {label}",
@@ -218,20 +224,26 @@ def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
         )
 
     is_pose, is_line = number < 3, axis == "line"
-    ways = "hand, if you turn it, or the driver" if is_pose else "the driver"
+    listed = f" This computer has {ports}." if ports else ""
+    ways = (
+        "hand if you turn it, fixed if it never moves, or the driver"
+        if is_pose
+        else "or the driver"
+    )
     return [
         Setting(
             f"axes.{axis}.drive",
             _HORN_LABELS.get(axis) or axis_label(axis).capitalize(),
-            hint=f"{AXES[axis]} Choose none, or {ways} of its controller.",
-            choices=(NONE, *([BY_HAND] if is_pose else []), *positioner.DRIVERS),
+            hint=f"{AXES[axis]} Choose none, {ways} of its controller.",
+            choices=(NONE, *([BY_HAND, FIXED] if is_pose else []), *positioner.DRIVERS),
             heading="" if number else "Axes",
         ),
+        setting("fixed", "angle", "The angle at which it stands, in degrees.", applies=_is_fixed),
         setting(
             "resource",
             "address",
             "The controller's serial port, like COM4, its VISA address, or simulated. Axes with "
-            f"the same address share a controller.{f' This computer has {ports}.' * bool(ports)}",
+            f"the same address share a controller.{listed}",
         ),
         setting(
             "options",
@@ -244,9 +256,11 @@ def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
             "limits",
             f"The lowest and the highest position, like {'-2 mm, 20 mm' if is_line else '-60, 60'}"
             ". Nothing is sent beyond them, so check that they clear the horns and the cables.",
-            motor=False,
+            applies=_moves,
         ),
-        setting("zero", "zero", "What it reads at the bench's zero. Blank is 0.", motor=False),
-        setting("sense", "sense", "Write -1 if it counts the other way.", "1", "-1", motor=False),
+        setting("zero", "zero", "What it reads at the bench's zero. Blank is 0.", applies=_moves),
+        setting(
+            "sense", "sense", "Write -1 if it counts the other way.", "1", "-1", applies=_moves
+        ),
         setting("home", "home", "Whether it seeks its home switch before a run.", *_YES_OR_NO),
     ]

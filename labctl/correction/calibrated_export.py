@@ -10,6 +10,8 @@ from skrf import Network
 from labctl.arrays import Complex, Real
 from labctl.correction.corrected_dataset import checked_correction
 from labctl.data.readers.header import Header, header_lines
+from labctl.data.schemas.dataset import Dataset, MeasurementSpec
+from labctl.data.schemas.given_values import converted
 from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for
@@ -26,7 +28,7 @@ def calibrate(
 
     Entries that were not measured are zero. `keys` replace the dataset's. Writes nothing.
     """
-    path, dataset = dataset_for(Path(path), keys or {})
+    path, dataset = dataset_for(Path(path), converted(keys or {}, Dataset, MeasurementSpec))
     with np.errstate(all="ignore"):
         poses = checked_correction(path, dataset, Sources(path.parent))
     if not poses.has_phase:

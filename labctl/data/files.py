@@ -6,12 +6,12 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from labctl.data.limits import MAX_LINE_LENGTH
 from labctl.errors import InputError
-from labctl.writing import replace_file as replace_file
-from labctl.writing import write_whole
+from labctl.writing import require_writable, spare_ending, write_whole
 
 BACKSLASH_ADVICE = (
     "a backslash between double quotes is an escape, so write paths with forward slashes or in "
@@ -153,15 +153,39 @@ def write_text(path: Path, text: str | Iterable[str]) -> None:
     write_whole(path, (block.encode("utf-8", "replace") for block in blocks))
 
 
-def require_room(folder: Path, names: Iterable[str] | None = None) -> None:
-    """Refuse a folder that holds any of `names` or, without them, anything at all."""
+def rewrite_text(path: Path, text: str) -> None:
+    """Write a user's file, with the line ends that it had. A copy of it is kept, like NAME.old1."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; choose another name")
+    if not path.exists():
+        write_text(path, text)
+        return
+    if not os.access(path, os.W_OK):
+        raise InputError(f"{path}: may not be changed; change its permissions, or save a copy")
+    before, target = path.read_bytes(), path.resolve()  # a link stays a link
+    mode = target.stat().st_mode
+    write_whole(spare := Path(f"{path}{spare_ending([path])}"), [before])
+    write_text(target, text.replace("\n", "\r\n") if b"\r\n" in before else text)
+    with suppress(OSError):  # some network drives keep no permissions
+        for each in (target, spare):
+            each.chmod(mode)
+
+
+def names_in(folder: Path) -> set[str]:
+    """Return the names in a folder, which need not be there yet."""
     try:
         if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
             raise InputError(f"{blocker}: this is a file, not a folder; choose another folder")
-        present = {entry.name for entry in folder.iterdir()} if folder.exists() else set()
+        return {entry.name for entry in folder.iterdir()} if folder.exists() else set()
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror})") from None
+
+
+def require_room(folder: Path, names: Iterable[str] | None = None) -> None:
+    """Refuse a folder that is not writable, or holds any of `names` or, without them, anything."""
+    present = names_in(folder)
     if taken := sorted(present if names is None else present & set(names)):
         raise InputError(
             f"{folder}: already holds {taken[0]}, and nothing is overwritten; choose a new folder"
         )
+    require_writable(folder)

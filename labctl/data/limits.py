@@ -14,6 +14,11 @@ MAX_TABLE_CELLS = 8_000_000
 MAX_BLOCK_VALUES = 10 * MAX_POINTS  # in one block of a CITI file, over all its variables
 MAX_TICRA_ROWS = 500_000
 MAX_POSE_POINTS = 4_000_000  # poses × points; as 4×4 complex matrices they fill a gigabyte
+MAX_LAYER_POINTS = 10_000_000  # with six dispersive laws in each layer, they fill a gigabyte
+# Each of these three is about a minute's work, or less.
+MAX_TERM_POINTS = 100_000_000  # the causal terms of all laws × points
+MAX_LAYER_POSES = 1_000_000
+MAX_LAYER_POSE_POINTS = 400_000_000
 
 
 def require_size(poses: int, points: int) -> None:

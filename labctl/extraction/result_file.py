@@ -2,8 +2,6 @@
 
 import io
 import json
-import zipfile
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -67,17 +65,18 @@ def load(kind: type[T], path: Path, parts: Iterable[type]) -> T:
                 return classes[name](**built({"mapping": content}, arrays))
         return value
 
-    faults = (ValueError, LookupError, TypeError, AttributeError, EOFError, RecursionError)
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        content = io.BytesIO(path.read_bytes())
+    except OSError as error:
+        advice = "; labctl.extract takes a run's folder" if path.is_dir() else ""
+        raise InputError(f"{path}: cannot be read ({error.strerror}){advice}") from None
+    try:
+        with np.load(content, allow_pickle=False) as stored:
             arrays = dict(stored)
         description = json.loads(arrays[_DESCRIPTION].tobytes())
         is_newer = description["format"] > _FORMAT
         found = None if is_newer else built(description["result"], arrays)
-    except OSError as error:
-        advice = "; labctl.extract takes a run's folder" if path.is_dir() else ""
-        raise InputError(f"{path}: cannot be read ({error.strerror}){advice}") from None
-    except (*faults, zipfile.BadZipFile, zlib.error):
+    except Exception:  # a damaged archive raises errors of many kinds, by the bit that is wrong
         is_newer, found = False, None
     if is_newer:
         raise InputError(f"{path}: a newer labctl saved this result; upgrade labctl to open it")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labctl.correction.corrected_dataset import CorrectedDataset, checked_correction
-from labctl.data.schemas.dataset import Dataset
+from labctl.data.schemas.dataset import Dataset, MeasurementSpec
+from labctl.data.schemas.given_values import converted
 from labctl.errors import InputError
 from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
@@ -51,6 +52,7 @@ def extract(
         "fit": fit,
     }
     given = {**(keys or {}), **{key: value for key, value in named.items() if value is not None}}
+    given = converted(given, Dataset, MeasurementSpec)
     if isinstance(path, str | os.PathLike):
         path, dataset = dataset_for(Path(path), given)
         return _extracted(path, dataset, Sources(path.parent))

@@ -15,7 +15,8 @@ from labctl.data.limits import require_size
 from labctl.data.readers.header import Header, header_lines
 from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.data.schemas.documents import validated
-from labctl.data.schemas.stack_entries import StackPart
+from labctl.data.schemas.given_values import as_parsed
+from labctl.data.schemas.stack_entries import StackPart, require_few_layers
 from labctl.data.schemas.stack_file import StackFile
 from labctl.data.touchstone_writer import write_touchstone
 from labctl.data.units import LENGTH
@@ -69,19 +70,8 @@ def predict(path: str | os.PathLike[str] | Mapping[str, object]) -> Prediction:
     This writes nothing. It raises `InputError` for anything that the caller can put right.
     """
     if isinstance(path, Mapping):
-        return predict_stack(validated(StackFile, _as_written(path), "stack"), Path("stack"))
+        return predict_stack(validated(StackFile, as_parsed(path), "stack"), Path("stack"))
     return predict_stack(StackFile.load(Path(path)), Path(path))
-
-
-def _as_written(given: object) -> object:
-    """Return Python's values as a YAML file would hold them: in dicts, lists and text."""
-    if isinstance(given, Mapping):
-        return {str(key): _as_written(value) for key, value in given.items()}
-    if isinstance(given, np.ndarray):
-        return _as_written(given.tolist())
-    if isinstance(given, list | tuple | range):
-        return [_as_written(each) for each in given]
-    return None if given is None else str(given)
 
 
 def predict_at(
@@ -135,6 +125,10 @@ def solve_entries(
         except InputError as error:
             raise InputError(f"{path}: layers[{number}]: {error}") from None
     poses = list(poses)
+    try:
+        require_few_layers(entries, len(frequency_hz), len(poses))
+    except ValueError as fault:
+        raise InputError(f"{path}: layers: {fault}") from None
     # Each entry of S lies in one piece, as the solver gives it.
     s = np.moveaxis(np.empty((len(poses), 4, 4, len(frequency_hz)), complex), -1, 1)
     is_finite = np.ones(len(frequency_hz), bool)

@@ -3,7 +3,8 @@
 Its pages are imported only when one is written, so that a command with no output starts quickly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,9 +17,28 @@ if TYPE_CHECKING:
     from labctl.report.overlay import Overlay
 
 # Every release has written these. They are written last, so a folder that has them is whole.
-RESULT_FILES = ("parameters.csv", "summary.json", "report.html")
+RESULT_FILES = _TABLE, _SUMMARY, REPORT_FILE = "parameters.csv", "summary.json", "report.html"
 RESPONSE_FILE, MATRICES_FILE = "response.csv", "matrices.csv"
 ALL_RESULT_FILES = (RESPONSE_FILE, MATRICES_FILE, *RESULT_FILES)
+
+
+def result_texts(
+    result: Result, overlay: "Overlay | None" = None
+) -> dict[str, Callable[[], str | Iterable[str]]]:
+    """Return the name of each of a result's files, with a function that gives its text."""
+
+    def report() -> str:
+        from labctl.report.page import report_html
+
+        return report_html(result, overlay)
+
+    texts: dict[str, Callable[[], str | Iterable[str]]] = {}
+    if result.response:
+        texts[RESPONSE_FILE] = partial(response_csv, result)
+    if not result.parameters:
+        texts[MATRICES_FILE] = partial(matrices_csv, result)
+    texts[_TABLE], texts[_SUMMARY] = partial(parameters_csv, result), partial(summary_json, result)
+    return texts | {REPORT_FILE: report}
 
 
 def write_result(
@@ -26,17 +46,10 @@ def write_result(
 ) -> None:
     """Write a result's files into `folder`, and each export into a folder of its own name."""
     from labctl.report.exports import write_export
-    from labctl.report.page import report_html
 
     require_room(folder, [*ALL_RESULT_FILES, *exports])
-    if result.response:
-        write_text(folder / RESPONSE_FILE, response_csv(result))
-    if not result.parameters:
-        write_text(folder / MATRICES_FILE, matrices_csv(result))
-    table, facts, report = (folder / name for name in RESULT_FILES)
-    write_text(table, parameters_csv(result))
-    write_text(facts, summary_json(result))
-    write_text(report, report_html(result, overlay))
+    for name, text in result_texts(result, overlay).items():
+        write_text(folder / name, text())
     refusals = []
     for kind in exports:
         try:

@@ -9,6 +9,7 @@ from labctl.report.html import heading, pairs
 from labctl.report.wording import Summary, band, counted
 
 _SPANS = (("day", 86_400), ("hour", 3600), ("minute", 60))  # s
+_NO_TIME = "T00:00:00"  # how a date that was given alone ends
 
 
 def conditions_html(facts: Summary) -> str:
@@ -45,13 +46,15 @@ def _method(facts: Summary, record: Mapping[str, Any]) -> str:
 
 def _moment(stated: str | None) -> str:
     """Write a time as it was recorded, with its zone if it has one."""
-    return f"{datetime.fromisoformat(stated):%Y-%m-%d %H:%M %Z}".strip() if stated else ""
+    if not stated or stated.endswith(_NO_TIME):
+        return (stated or "").removesuffix(_NO_TIME)
+    return f"{datetime.fromisoformat(stated):%Y-%m-%d %H:%M %Z}".strip()
 
 
 def _age(record: Mapping[str, Any]) -> str:
     """Say when the standards were swept, and how long that was before the sample."""
     text = _moment(record.get("calibrated"))
-    if not (text and record.get("date")):
+    if any(record.get(x, _NO_TIME).endswith(_NO_TIME) for x in ("calibrated", "date")):
         return text
     # A time with no zone is taken as local.
     then, now = (datetime.fromisoformat(record[x]).timestamp() for x in ("calibrated", "date"))

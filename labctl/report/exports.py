@@ -15,7 +15,7 @@ from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.data.schemas.documents import suggestion
 from labctl.data.touchstone_writer import touchstone_text
 from labctl.errors import InputError
-from labctl.extraction.models import MODELS
+from labctl.extraction.models import MODELS, NONE
 from labctl.extraction.result import Result
 from labctl.report import MATRICES_FILE
 from labctl.report.images import IMAGE_KINDS, write_images
@@ -31,13 +31,10 @@ def calibrated_files(result: Result) -> dict[str, str]:
         name = f"{each.name}.s{each.s.shape[-1]}p"
         files[name] = touchstone_text(result.frequency_hz, each.s, each.comments.splitlines())
         measurements.append({"file": name, **each.params})
-    if all(pose.thickness is not None for pose in result.poses):
-        content = {
-            "format": formats.DATASET.version,
-            "simulated": result.provenance["simulated"],
-            "measurements": measurements,
-        }
-        files[DATASET_FILE] = yaml.safe_dump(content, sort_keys=False)
+    content = {"format": formats.DATASET.version, "simulated": result.provenance["simulated"]}
+    if any(pose.thickness is None for pose in result.poses):
+        content["model"] = NONE
+    files[DATASET_FILE] = yaml.safe_dump(content | {"measurements": measurements}, sort_keys=False)
     return files
 
 

@@ -1,5 +1,6 @@
 """Setting up a bench with no editor, and values that are typed but not yet used."""
 
+import re
 import sys
 
 import pytest
@@ -8,6 +9,7 @@ from textual import events
 from labctl.bench.config import ConfigFile, demo_config, examples_folder
 from labctl.console.setup_fields import SAVE_AS, serial_ports, settings
 from labctl.console.setup_file import Setup
+from labctl.data.schemas.documents import parse_value
 from labctl.errors import InputError
 from tests.console.driving import asynchronous, console, small_config
 
@@ -46,15 +48,147 @@ def test_what_is_not_changed_is_saved_as_it_was(tmp_path, name):
     assert (tmp_path / "saved.yaml.old1").is_file()
 
 
-def test_the_users_comments_outlast_a_change(tmp_path):
-    before = demo_config().read_text(encoding="utf-8")
-    before = before.replace("horn_clearance", "# Measured on 3 May.\nhorn_clearance")
-    before = before.replace("points: 401", "points: 0401") + "fields: {Lot: '007', Dry: True}\n"
-    (path := tmp_path / "own.yaml").write_text(before, encoding="utf-8")
-    changes = {"axes.arm.limits": "-140, 140", "sweep.stop": "12 GHz"}
-    file = saved(Setup(ConfigFile.load(path), settings()), tmp_path, changes)
-    expected = before.replace("[-150, 150]", "[-140, 140]").replace("12.4 GHz", "12 GHz")
-    assert file.path.read_text(encoding="utf-8") == expected
+def edited(folder, text, changes):
+    """The text of a config after these fields are changed on the page."""
+    (path := folder / "own.yaml").write_bytes(text.encode())
+    setup = Setup(ConfigFile.load(path), settings())
+    assert changes.keys() <= setup.values.keys()
+    assert not setup.faults(setup.values | changes)
+    assert setup.save(setup.values | changes) == path
+    return path.read_bytes().decode()
+
+
+def example(name):
+    return (examples_folder() / f"{name}.yaml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["demo", "shielding", "arch", "own-controller", "motorised"])
+def test_one_change_leaves_every_other_byte(tmp_path, name):
+    before = example(name).replace("format: 1\n", "").replace("\n", "\r\n")
+    assert edited(tmp_path, before, {}) == before
+    after = edited(tmp_path, before, {"sweep.points": "321"})
+    assert after == re.sub(r"points: \d+", "points: 321", before)
+
+
+OWN = """\
+# Bench 2
+---
+Sample:
+    name: "Panel: A"    # as on its label
+    thickness: 8 mm
+fields: {Lot: '007', Dry: True}
+model: dielectric
+estimate:    # none yet
+sweep: {start: 8.2 GHz, stop: 12.4 GHz, points: 0401}
+poses:
+- 0     # normal
+- 30    # oblique
+# The standards are in drawer 3.
+calibration:
+    method: grl
+    plate_thickness: 3 mm
+    line_length: 7.3 mm    # for TRL
+    # gate: 5 ns
+beam:
+    waist: 45 mm
+# Borrowed until May.
+analyser: {driver: copper-mountain, resource: simulated, fixed_horn: 1, arm_horn: 2}
+controllers:
+    Table:
+        driver: newport-esp301
+        resource: simulated    # on the rack
+        baud_rate: 57600
+        timeout: 20 s
+        visa_library: "@ivi"
+        write_termination: LF
+    spare: {driver: newport-esp301, resource: simulated}
+axes:
+    turntable: &axis {controller: table, axis: 1, limits: [-70, 70]}
+    roll: {<<: *axis, axis: 2}
+horn_clearance: 30
+simulation:
+    layers:
+    - {thickness: 8 mm, eps: 4.2-0.06j}
+# The end.
+"""
+BOTH = ("axes.turntable.resource", "axes.roll.resource")
+
+
+@pytest.mark.parametrize(
+    ("changes", "old", "new"),
+    [
+        ({"sample.name": "B #7"}, '"Panel: A"    #', '"B #7"        #'),
+        ({"poses": "0, 30, 45/60"}, "oblique\n", "oblique\n- {theta: 45, phi: 60}\n"),
+        ({"poses": "0"}, "- 30    # oblique\n", ""),
+        ({"poses": "30"}, "- 0     # normal\n", ""),
+        ({"poses": "0, 15, 30"}, "normal\n", "normal\n- 15\n"),
+        ({"calibration.method": "empty"}, "method: grl", "method: empty"),
+        ({"calibration.wire_grid": "no"}, "for TRL\n", "for TRL\n    wire_grid: no\n"),
+        ({"beam.waist": ""}, "beam:\n    waist: 45 mm\n", ""),
+        ({"axes.roll.zero": "2"}, "axis: 2}", "axis: 2, zero: 2}"),
+        ({"simulation.eps": "3"}, "4.2-0.06j", "3"),
+    ],
+)
+def test_a_file_in_the_users_own_style_changes_only_where_it_must(tmp_path, changes, old, new):
+    assert edited(tmp_path, OWN, changes) == OWN.replace(old, new)
+
+
+def test_a_controller_keeps_its_name_and_keys_at_a_new_address(tmp_path):
+    real = {"analyser.resource": "GPIB0::16::INSTR"}
+    after = edited(tmp_path, OWN, real | dict.fromkeys(BOTH, "COM3"))
+    expected = OWN.replace("resource: simulated, fixed", "resource: GPIB0::16::INSTR, fixed")
+    assert after.split() == expected.replace("simulated    #", "ASRL3::INSTR #").split()
+
+    edited(tmp_path, after, {"axes.roll.resource": "COM4"})
+    config = ConfigFile.load(tmp_path / "own.yaml").config
+    table, own = (config.controllers[x.controller] for x in config.axes.named().values())
+    assert config.axes.turntable.controller == "table"
+    assert own == table.model_copy(update={"resource": "ASRL4::INSTR"}) != table
+
+
+def test_a_change_to_an_anchor_does_not_reach_the_axis_that_merges_it(tmp_path):
+    after = edited(tmp_path, OWN, {"axes.turntable.limits": "-170, 170"})
+    axes = ConfigFile.load(tmp_path / "own.yaml").config.axes
+    assert (axes.turntable.limits, axes.roll.limits) == ((-170, 170), (-70, 70))
+    assert re.findall("#.*", after) == re.findall("#.*", OWN)
+
+
+def test_the_plate_of_a_shield_has_its_field():
+    setup = Setup(ConfigFile.load(demo_config()), fields := settings())
+    plate = next(each for each in fields if each.key == "calibration.plate_thickness")
+    assert all(
+        plate.applies(setup.values | {"calibration.method": x}) for x in ("empty", "analyser")
+    )
+
+
+def test_a_path_is_rewritten_only_for_a_copy_in_another_folder(tmp_path):
+    before = example("own-calibration").replace("method: analyser", "method: analyser, reuse: a")
+    assert "reuse: a}" in edited(tmp_path, before, {"sweep.points": "321"})
+    setup = Setup(ConfigFile.load(tmp_path / "own.yaml"), settings())
+    assert saved(setup, tmp_path / "elsewhere", {}).reused_run == (tmp_path / "a").resolve()
+
+
+def test_a_change_from_an_editor_is_not_overwritten(tmp_path):
+    (path := tmp_path / "own.yaml").write_text(OWN, encoding="utf-8")
+    setup = Setup(ConfigFile.load(path), settings())
+    path.write_text(later := OWN.replace("-70", "-40"), encoding="utf-8")
+    with pytest.raises(InputError, match="has been changed"):
+        setup.save(setup.values)
+    assert path.read_text(encoding="utf-8") == later
+
+
+@asynchronous
+async def test_a_fixed_axis_is_shown_as_fixed_and_can_be_changed(tmp_path):
+    changes = {"axes.turntable.fixed": "15", "axes.arm.fixed": "150", "poses": "15"}
+    after = ConfigFile.of(parse_value(edited(tmp_path, example("arch"), changes), "")).config
+    assert (after.axes.turntable.fixed, after.axes.arm.fixed) == (15, 150)
+    setup = Setup(ConfigFile.load(tmp_path / "own.yaml"), settings())
+    assert setup.values["axes.arm.drive"] == "fixed"
+    by_hand = {"axes.turntable.drive": "hand", "axes.turntable.limits": "0, 40"}
+    assert saved(setup, tmp_path, by_hand).config.axes.turntable.is_turned_by_hand
+    async with console(tmp_path / "own.yaml", tmp_path / "runs") as hands:
+        await hands.sees("fixed at 150°")
+        assert "by hand" not in hands.screen
 
 
 def test_a_real_bench_is_saved_with_comments_and_nothing_of_the_demo(tmp_path):
@@ -92,6 +226,8 @@ def test_a_real_bench_is_saved_with_comments_and_nothing_of_the_demo(tmp_path):
         ({"analyser.arm_horn": "1"}, "analyser.arm_horn", "port of their own"),
         ({"calibration.method": "trl"}, "calibration.line_length", "TRL needs this"),
         ({"poses": "0, a"}, "poses", "'a' is not an angle"),
+        ({"poses": "30,45"}, "poses", "[30, 45] for several values, or 30.45"),
+        ({"axes.arm.drive": "fixed"}, "axes.arm.fixed", "not an angle"),
         ({"simulation.eps": "high"}, "simulation.eps", "not a number"),
         ({SAVE_AS: "run.json"}, SAVE_AS, ".yaml"),
         (TURNTABLE | {"axes.turntable.limits": ""}, "axes.turntable.limits", "missing"),

@@ -88,6 +88,8 @@ class BenchPage(JoggingPage):
 
     def _about(self, name: str) -> Text:
         axis = self.state.file.config.axes.named()[name]
+        if axis.is_fixed:
+            return plain(f"fixed at {axis.show(axis.limits[0])}")
         text = plain("{} to {} ".format(*map(axis.show, axis.limits)), DIM)
         if name in self.state.referenced:
             return text + plain("homed" if axis.home else "confirmed", TONES["good"])

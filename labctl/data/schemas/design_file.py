@@ -8,7 +8,8 @@ from labctl.data import formats
 from labctl.data.schemas.adl import Adl, Dielectric, LayerCount, OneOrEach
 from labctl.data.schemas.documents import Document, Misplaced, Section
 from labctl.data.schemas.lattice import Lattice
-from labctl.data.schemas.stack_file import Band, Pose
+from labctl.data.schemas.poses import Pose
+from labctl.data.schemas.stack_file import Band
 from labctl.data.units import Frequency, Thickness
 
 _MAX_ENTRIES = 50

@@ -1,8 +1,9 @@
 """YAML files checked against a schema, with each fault reported at its line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -45,6 +46,10 @@ class Misplaced(ValueError):
     def __init__(self, message: str, *place: str | int) -> None:
         super().__init__(message)
         self.place = place
+
+
+class Entries(dict[str, object]):
+    """Values by their labels, which join those that a mapping has instead of replacing it."""
 
 
 def plain_key(key: str) -> str:
@@ -148,7 +153,11 @@ def with_value(content: object, keys: Sequence[str], value: object, depth: int =
     A number among the keys picks an item of a list, counting from 1 as the messages do.
     """
     if depth == len(keys):
-        return value
+        if not isinstance(value, Entries):
+            return value
+        for label, each in value.items():
+            content = with_value(content, [*keys, label], each, depth)
+        return content
     key, whole, parent = keys[depth], ".".join(keys), ".".join(keys[:depth])
     if isinstance(content := content or {}, dict):
         spelt = next((each for each in content if plain_key(each) == plain_key(key)), key)
@@ -189,6 +198,7 @@ def parse_value(text: str, source: str) -> object:
 
 def _parse(text: str, path: str, lines: dict[Place, int]) -> object:
     """Parse YAML, and keep every scalar as text, since YAML's guesses at types are traps."""
+    merged = count()  # the pairs that merges have offered
 
     def build(node: yaml.Node, place: Place) -> object:
         lines.setdefault(place, node.start_mark.line + 1)
@@ -204,7 +214,7 @@ def _parse(text: str, path: str, lines: dict[Place, int]) -> object:
                 )
             return None if not node.style and node.value in ("", "~", "null") else node.value
         mapping = {}
-        for key, value in _merged(node, path):
+        for key, value in _merged(node, path, merged):
             here = f"{path}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{here}: a key must be a plain word")
@@ -233,10 +243,13 @@ def _parse(text: str, path: str, lines: dict[Place, int]) -> object:
         raise InputError(f"{path}: holds control characters; save it as plain text") from None
 
 
-def _merged(node: yaml.Node, path: str) -> list[tuple[yaml.Node, yaml.Node]]:
+def _merged(node: yaml.Node, path: str, merged: Iterator[int]) -> list[tuple[yaml.Node, yaml.Node]]:
     """Return a mapping's pairs, and those that `<<: *other` adds for the keys that it lacks."""
-    pairs = [(key, value) for key, value in node.value if key.value != "<<"]
     merges = [value for key, value in node.value if key.value == "<<"]
+    if not merges:
+        return list(node.value)
+    pairs = [(key, value) for key, value in node.value if key.value != "<<"]
+    known = {plain_key(str(key.value)) for key, _ in pairs}
     for merge in merges:
         for other in merge.value if isinstance(merge, yaml.SequenceNode) else [merge]:
             if not isinstance(other, yaml.MappingNode):
@@ -244,8 +257,10 @@ def _merged(node: yaml.Node, path: str) -> list[tuple[yaml.Node, yaml.Node]]:
                     f"{path}, line {node.start_mark.line + 1}: << takes keys with values, like "
                     "<<: *first"
                 )
-            own = {plain_key(str(key.value)) for key, _ in pairs}
-            pairs += [x for x in _merged(other, path) if plain_key(str(x[0].value)) not in own]
-    if merges:
-        node.value = pairs  # so that merges of merges are worked out only once
+            offered = [(plain_key(str(x[0].value)), x) for x in _merged(other, path, merged)]
+            if any(next(merged) > MAX_YAML_VALUES for _ in (other, *offered)):
+                raise RecursionError
+            pairs += [pair for key, pair in offered if key not in known]
+            known.update(key for key, _ in offered)
+    node.value = pairs  # so that merges of merges are worked out only once
     return pairs

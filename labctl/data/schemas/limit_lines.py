@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 
 from labctl.arrays import Mask
 from labctl.data.schemas.documents import Misplaced, Section, suggestion
+from labctl.data.schemas.given_values import ONE_OR_SEVERAL
 from labctl.data.schemas.stack_file import Polarization
 from labctl.data.units import ANGLE, FREQUENCY, Angle, Dimension, Frequency, Theta
 from labctl.extraction.response import KINDS, kinds_given
@@ -92,6 +93,7 @@ ReportFrequencies = Annotated[
     tuple[_Written, ...],
     BeforeValidator(lambda given: re.split(r", +|;", given) if isinstance(given, str) else given),
     Field(max_length=100),
+    ONE_OR_SEVERAL,
 ]
 
 

@@ -1,12 +1,15 @@
 """The schema of one entry of a stack, of any kind."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, create_model, model_validator
 
 from labctl.arrays import Real
+from labctl.data import limits
 from labctl.data.schemas.adl import Adl
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.schemas.lattice import Lattice
@@ -19,7 +22,6 @@ from labctl.physics.medium import Medium
 from labctl.physics.stack import Layer, Part, Turned
 
 _VACUUM = (LawEntry.model_validate({"inf": 1}),) * 3
-MAX_LAYER_POINTS = 10_000_000  # with six dispersive laws in each layer, they fill a gigabyte
 _STRUCTURES = ("sheet", "patches", "adl", "lattice")
 # The keys that may stand beside each kind's own, and beside `rotation`.
 _COMPANIONS = {**dict.fromkeys(_STRUCTURES, ()), "result": ("thickness",), "matrix": ("thickness",)}
@@ -86,6 +88,13 @@ class StackPart(_Couplings):
     def _structure(self) -> CircuitSheet | Patches | Adl | Lattice | None:
         return self.sheet or self.patches or self.adl or self.lattice
 
+    @property
+    def terms(self) -> int:
+        """The count of the causal terms in all of its laws."""
+        couplings = (getattr(self, name) for name in _COUPLINGS)
+        laws = chain(self.eps, self.mu, couplings, *(self.matrix or ()))
+        return sum(len(law.lorentz) + len(law.debye) + len(law.drude) for law in laws)
+
     def require_known(self, frequency_hz: Real) -> None:
         """Refuse where an extracted result is not valid, as solving the part would later."""
         if self.result:
@@ -135,14 +144,25 @@ class StackPart(_Couplings):
         return Medium(entries)
 
 
-def require_few_layers(entries: Iterable[StackPart], points: int) -> None:
-    """Raise `ValueError` if so many layers at so many frequencies would not fit in memory."""
-    layers = sum(each.adl.layers if each.adl else 1 for each in entries)
-    if layers * points > MAX_LAYER_POINTS:
-        raise ValueError(
-            f"{layers:,} layers at {points:,} points are too many to solve; use fewer layers or "
-            f"points, so that their product is at most {MAX_LAYER_POINTS:,}"
-        )
+def require_few_layers(entries: Sequence[StackPart], points: int, poses: int = 1) -> None:
+    """Raise `ValueError` if solving the entries would not fit in memory, or would take too long."""
+    counts = {
+        "layers": sum(each.adl.layers if each.adl else 1 for each in entries),
+        "terms": sum(each.terms for each in entries),
+        "poses": poses,
+        "points": points,
+    }
+    for names, most in (
+        (("layers", "points"), limits.MAX_LAYER_POINTS),
+        (("terms", "points"), limits.MAX_TERM_POINTS),
+        (("layers", "poses"), limits.MAX_LAYER_POSES),
+        (("layers", "poses", "points"), limits.MAX_LAYER_POSE_POINTS),
+    ):
+        if math.prod(counts[name] for name in names) > most:
+            raise ValueError(
+                f"{' at '.join(f'{counts[name]:,} {name}' for name in names)} are too many to "
+                f"solve; use fewer {' or '.join(names)}, so that their product is at most {most:,}"
+            )
 
 
 METAL_ENTRY = StackPart.model_validate("metal")

@@ -1,17 +1,18 @@
 """The schema of stacks, for prediction and as the virtual bench's sample."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from labctl.arrays import Real
 from labctl.data import formats
-from labctl.data.limits import MAX_POINTS, MAX_POSES
+from labctl.data.limits import MAX_POINTS
 from labctl.data.schemas.beam import BeamSpec
 from labctl.data.schemas.documents import Document, Lower, Misplaced, Section, Upper
+from labctl.data.schemas.poses import Pose, Poses, Thetas
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart, require_few_layers
-from labctl.data.units import ANGLE, Angle, Frequency, Theta
+from labctl.data.units import Frequency, Theta
 
 Backing = Annotated[Literal["metal"], Lower]
 Polarization = Annotated[Literal["TE", "TM"], Upper]
@@ -33,37 +34,6 @@ class Band(Section):
     @property
     def frequency_hz(self) -> Real:
         return np.linspace(self.start, self.stop, self.points)
-
-
-class Pose(Section):
-    theta: Theta = 0.0
-    phi: Angle = 0.0
-
-
-def _swept(given: Any) -> Any:
-    """Return one angle, a list, or {start, stop, step} as a list."""
-    if not isinstance(given, dict):
-        return given if isinstance(given, list) else [given]
-    span = {key.lower(): value for key, value in given.items()}
-    if set(span) != {"start", "stop", "step"}:
-        raise ValueError("write a sweep like {start: 0, stop: 60, step: 5}")
-    start, stop, step = (ANGLE.parse(span[key]) for key in ("start", "stop", "step"))
-    if not step or (stop - start) / step < 0:
-        sign = "negative" if stop < start else "positive"
-        raise Misplaced(f"must be {sign} to lead from start to stop", "step")
-    if not (stop - start) / step < MAX_POSES:
-        raise Misplaced(f"must lead from start to stop in fewer than {MAX_POSES} steps", "step")
-    return [round(start + i * step, 9) for i in range(int((stop - start) / step + 1e-9) + 1)]
-
-
-Thetas = Annotated[tuple[Theta, ...], BeforeValidator(_swept), Field(min_length=1)]
-
-
-class PoseSweep(Section):
-    """A sweep of poses takes every θ at the first φ, then at the next."""
-
-    theta: Thetas = (0.0,)
-    phi: Annotated[tuple[Angle, ...], BeforeValidator(_swept), Field(min_length=1)] = (0.0,)
 
 
 class Published(Section):
@@ -104,21 +74,11 @@ class StackFile(Document):
 
     description: str = ""
     frequencies: Band | None = None  # a stack that is laid over a measurement takes those of that
-    poses: Annotated[
-        tuple[PoseSweep, ...],
-        BeforeValidator(lambda given: [given] if isinstance(given, dict) else given),
-        Field(min_length=1),
-    ] = (PoseSweep(),)
+    poses: Poses = (Pose(),)
     layers: Layers
     backing: Backing | None = None
     equivalent: Equivalent | None = None
     beam: BeamSpec | None = None
-
-    @model_validator(mode="after")
-    def _has_few_enough_poses(self) -> Self:
-        if sum(len(each.theta) * len(each.phi) for each in self.poses) > MAX_POSES:
-            raise Misplaced(f"there are over {MAX_POSES}; take larger steps", "poses")
-        return self
 
     @model_validator(mode="after")
     def _suits_its_band(self) -> Self:
@@ -134,7 +94,7 @@ class StackFile(Document):
     @property
     def angles(self) -> tuple[tuple[float, float], ...]:
         """Return θ and φ of each pose in degrees, in order."""
-        return tuple((t, phi) for each in self.poses for phi in each.phi for t in each.theta)
+        return tuple((each.theta, each.phi) for each in self.poses)
 
     @property
     def thickness(self) -> float:
