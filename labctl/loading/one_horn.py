@@ -44,7 +44,7 @@ class LoneTraces:
             if self._only_port_2 and not owner.reference:
                 self.note(f"{name} holds only S22, which is read as the reflection from the front.")
                 return matrix[:, 1:, 1:]
-            if on_metal and _seems_on_port_2(abs(sweep.s)):
+            if _seems_on_port_2(abs(sweep.s)):
                 self.note(
                     f"In {name} port 1 reflects nearly everything, and port 2 does not. If the "
                     "horn was on port 2, state ports: [back, front]"

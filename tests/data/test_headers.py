@@ -11,6 +11,7 @@ from labctl.data.readers.columns import Part, parse_column
 from labctl.errors import InputError
 from tests.data.test_exports import EXPORTS, read, rows
 from tests.data.test_tables import ENTRIES, SPELLINGS, F, S, table
+from tests.data.test_touchstone import ROWS, VERSION_2
 from tests.support import ROOT, C, airy
 
 PAIRS = [x for i, j in ENTRIES for x in (S[:, i - 1, j - 1].real, S[:, i - 1, j - 1].imag)]
@@ -76,6 +77,40 @@ def test_no_lost_character_or_stray_blank_moves_a_parameter(tmp_path, name):
     assert refused
 
 
+def test_a_list_of_traces_may_be_quoted_and_padded(tmp_path):
+    text = re.sub(r"[^,\n]+", r'"\g<0>  "', ANRITSU)
+    np.testing.assert_allclose(read(tmp_path, text)[0].s, S)
+
+
+def test_a_list_of_modes_is_read_whole_or_refused(tmp_path):
+    text = (EXPORTS / "cst-mode-2.s2p").read_text()
+    assert read(tmp_path, text.replace("mode 2", "mode 2 (TM)"), "a.s2p")[0].polarization == "TM"
+    with pytest.raises(InputError, match="its comments list modes"):
+        read(tmp_path, text.replace("port 2 =", "port =").replace("Zmax", "Zmin"), "a.s2p")
+
+
+def test_a_header_with_no_rows_is_refused_for_that(tmp_path):
+    with pytest.raises(InputError, match="holds no rows of numbers"):
+        read(tmp_path, SPELLINGS["plain"].partition("\n")[0])
+
+
+def test_a_variable_that_cannot_be_read_is_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match="line 1: expected a line like 'VAR theta = 30'"):
+        read(tmp_path, f"VAR theta 30\n{MDIF}")
+
+
+def test_a_misspelt_order_of_a_two_port_is_refused(tmp_path):
+    text = "\n".join([*VERSION_2, *ROWS]).replace("21_12", "21_1")
+    with pytest.raises(InputError, match="write 21_12 or 12_21"):
+        read(tmp_path, text, "a.ts")
+
+
+def test_a_misspelt_part_is_not_taken_for_a_magnitude(tmp_path):
+    (tmp_path / "a.csv").write_text(SPELLINGS["plain"].replace("S11 Im", "S11 m"))
+    with pytest.raises(InputError, match="'S11 Re' has no partner"):
+        labctl.extract(tmp_path / "a.csv", "none")
+
+
 def test_mdif_halves_go_by_their_letters(tmp_path):
     (sweep,) = read(tmp_path, MDIF.replace("n11x n11y", "n11y n11x"))
     np.testing.assert_allclose(sweep.s[:, 0, 0], 1j * S[:, 0, 0].conj())
@@ -86,10 +121,13 @@ def test_mdif_halves_go_by_their_letters(tmp_path):
     [
         f"VAR theta_rad=0.5236\n{MDIF}",
         f"VAR theta_rad(real) = 0.5236\n{MDIF}",
+        f"VAR theta（real）＝ 30\n{MDIF}",
+        f"! theta＝３０\n{SPELLINGS['touchstone']}",
         f"VAR theta[rad] = 0.5236\n{MDIF}",
         f"VAR theta = 0.5236 rad\n{MDIF}",
         f"VAR theta_deg(1) = 30\n{MDIF}",
         f"#Parameters = {{theta_rad=0.5236}}\n{SPELLINGS['plain']}",
+        "Scan Theta [Deg]," + SPELLINGS["plain"].strip().replace("\n", "\n30,"),
         f"! theta_rad = 0.5236\n{SPELLINGS['touchstone']}",
         SPELLINGS["citi-list"]
         .replace("VAR Freq", "VAR theta_rad MAG 1\nVAR Freq")
@@ -98,7 +136,7 @@ def test_mdif_halves_go_by_their_letters(tmp_path):
     ids=lambda text: text[:24],
 )
 def test_an_angle_is_in_the_unit_that_its_name_gives(tmp_path, text):
-    (tmp_path / "a.txt").write_text(text)
+    (tmp_path / "a.txt").write_text(text, encoding="utf-8")
     assert labctl.extract(tmp_path / "a.txt", "none").poses[0].theta == pytest.approx(30, abs=1e-3)
 
 
@@ -135,7 +173,7 @@ def test_exact_zeros_are_entries_that_were_not_measured(tmp_path):
         np.testing.assert_allclose(read(tmp_path, text)[0].s, S * [1, 0])
 
 
-def save_pulses(folder, header=""):
+def save_pulses(folder, header="", offset=0):
     """A pulse with and without 0.5 mm of a slab. The sample's record starts later."""
     picoseconds = np.arange(1200) * 0.05
     field = (picoseconds - 10) * np.exp(-(((picoseconds - 10) / 0.3) ** 2))
@@ -143,13 +181,15 @@ def save_pulses(folder, header=""):
     ratio = airy(f, 0.5e-3, 3.85 - 0.02j)[:, 1, 0] * np.exp(2j * np.pi * f * 0.5e-3 / C)
     passed = np.fft.irfft(np.fft.rfft(field) * ratio)
     for seed, (name, values) in enumerate({"reference.txt": field, "sample.txt": passed}.items()):
-        values = values + np.random.default_rng(seed).normal(0, 1e-5, 1200)
+        values = offset + values + np.random.default_rng(seed).normal(0, 1e-5, 1200)
         np.savetxt(folder / name, np.transpose([picoseconds, values])[40 * seed :], header=header)
 
 
-@pytest.mark.parametrize("header", ["", "Time_abs/ps Signal/nA", "Delay[ps] EO"])
-def test_pulses_are_refused_as_pulses(tmp_path, header):
-    save_pulses(tmp_path, header)
+@pytest.mark.parametrize(
+    ("header", "offset"), [("", 0), ("", 2), ("Time_abs/ps Signal/nA", 0), ("Delay[ps] EO", 0)]
+)
+def test_pulses_are_refused_as_pulses(tmp_path, header, offset):
+    save_pulses(tmp_path, header, offset)
     with pytest.raises(InputError, match=r"a pulse in time.*'Pulses in time' in the manual"):
         read_data([tmp_path / "sample.txt"])
 

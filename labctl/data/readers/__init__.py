@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.data.files import read_lines
 from labctl.data.limits import MAX_BYTES
-from labctl.data.readers.cells import looks_numeric
+from labctl.data.readers.cells import half_width, looks_numeric
 from labctl.data.readers.citi import citi_traces
 from labctl.data.readers.columns import Column
 from labctl.data.readers.header import read_header
@@ -94,7 +94,7 @@ def _opening(path: Path) -> list[str]:
     """Return the lines that may say what the file is: those up to a long run of numbers."""
     lines, run = [], 0
     for _, line in islice(read_lines(path, MAX_BYTES), _OPENING_LINES):
-        lines.append(line)
+        lines.append(half_width(line))
         if (run := run + 1 if looks_numeric(line) else 0) == _RUN_OF_DATA:
             break
     return lines

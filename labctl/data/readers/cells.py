@@ -14,6 +14,12 @@ _NUMBER = re.compile(r"[\s\"'(=]*[-+−]?(?:[.,]?\d|nan\b|inf)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _FILLERS = str.maketrans({"−": "-", **dict.fromkeys(" \u202f\u2009'’()=\"")})
 _BRACKETED = re.compile(r"\"[^\"]*\"|\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]|(?<=[sS]\d),(?=\d)")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def half_width(line: str) -> str:
+    """Return a line with the digits and brackets of East Asian keyboards as their ASCII twins."""
+    return line if line.isascii() else line.translate(_FULL_WIDTH)
 
 
 def looks_numeric(cell: str) -> bool:
@@ -47,7 +53,8 @@ def split_names(line: str, separator: str) -> list[str]:
     masked = _BRACKETED.sub(lambda found: "x" * len(found[0]), line)
     cuts = [0, *(end for match in re.finditer(separator, masked) for end in match.span()), None]
     return [
-        line[start:end].strip().strip('"') for start, end in zip(cuts[::2], cuts[1::2], strict=True)
+        line[start:end].strip().strip('" ')
+        for start, end in zip(cuts[::2], cuts[1::2], strict=True)
     ]
 
 

@@ -87,7 +87,7 @@ _ARITHMETIC = re.compile(
     r"[*^²+]|\(\s*-\s*[\w§]|[)|]\s*[-/]\s*(\d|pi\b|\w*\()|(?<![\w.])[\d.]+\s*[-/]|conj|sqrt|db10|\bln\b"
 )
 _SETTING = re.compile(r"\$?([a-zθφ_]\w*)\s*=\s*'?([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\s*([a-z]*)")
-_SETTINGS_IN_BRACKETS = re.compile(r"[({][^(){}=]*=[^(){}]*[)}]")  # CST: S1,1 (theta=30)
+_SETTINGS_IN_BRACKETS = re.compile(r"[({]\s*\$?\w+\s*=[^(){}]*[)}]")  # CST: S1,1 (theta=30)
 _TWO_BRACKETS = re.compile(r"\[([^\[\]]*)\]\s*(\[[^\[\]]*\])\s*$")
 
 

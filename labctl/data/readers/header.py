@@ -12,9 +12,10 @@ _ITEM = (
     r"\s*(?:[\[(]\s*(?P<before>[^\s\d\])]+)\s*[\])])?[\s\"]*"
     r"[=:][\s\",;']*(?P<number>[-+]?[\d.,]{{0,30}}\d(?:e[-+]?\d+)?)[\s\",;]*?(?P<after>[a-zµμ°]+|$|(?=[;}}]))"
 )
+_OF_INCIDENCE = "(?:scan|inc|incident|incidence)"
 THETA, PHI = (
-    r"(?:scan|inc)?_?theta(?:_?(?:scan|inc))?|θ",
-    r"(?:scan|inc)?_?phi(?:_?(?:scan|inc))?|φ",
+    rf"(?:{_OF_INCIDENCE}[_ ]?)?theta(?:[_ ]?{_OF_INCIDENCE})?|θ",
+    rf"(?:{_OF_INCIDENCE}[_ ]?)?phi(?:[_ ]?{_OF_INCIDENCE})?|φ",
 )
 
 

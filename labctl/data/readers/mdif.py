@@ -74,7 +74,7 @@ def _blocks(path: Path) -> list[_Block]:
     variables: dict[str, float] = {}
     count = 0
     for number, line in read_lines(path, MAX_BYTES):
-        if not (text := line.partition("!")[0].strip().lower()):
+        if not (text := cells.half_width(line).partition("!")[0].strip().lower()):
             continue
         if text.startswith("begin"):
             if block:
@@ -85,6 +85,8 @@ def _blocks(path: Path) -> list[_Block]:
         elif block is None:
             if match := _VARIABLE.fullmatch(text):
                 variables |= _variable(f"{path}, line {number}", match[1], match[2])
+            elif text.startswith("var"):
+                raise InputError(f"{path}, line {number}: expected a line like 'VAR theta = 30'")
         elif text.startswith("end"):
             block = None
         elif text.startswith("#"):

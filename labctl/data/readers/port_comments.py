@@ -14,9 +14,9 @@ _PORT_NAMES = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         # HFSS: Port[1] = FloquetPort1:2
-        r"[!\s]*port\[(\d{1,2})\]\s*=\s*([^:]+)(?::(\d{1,3}))?",
+        r"\bport\[(\d{1,2})\]\s*=\s*([^:]+)(?::(\d{1,3}))?",
         # CST: Touchstone port 1 = CST MWS port Zmax ("") mode 2
-        r"[!\s]*touchstone port\s*(\d{1,2})\s*=(.+?)(?:mode\s*(\d{1,3}))?",
+        r"touchstone port\s*(\d{1,2})\s*=[^(]*\b(\w+\s*\(.*?\"\))(?:\D*(\d{1,3}))?",
     )
 ]
 _ONE_TRACE = re.compile(r".*measurements?:\s*<?s([1-4])([1-4])\b(?!.*s\d\d)", re.IGNORECASE)
@@ -24,7 +24,7 @@ _ONE_TRACE = re.compile(r".*measurements?:\s*<?s([1-4])([1-4])\b(?!.*s\d\d)", re
 
 def as_commented(sweep: RawSweep, comments: Sequence[str]) -> RawSweep:
     """Return the sweep with what the comments say of its ports."""
-    if ports := _listed_ports(comments, sweep.ports):
+    if ports := _listed_ports(sweep, comments):
         return _with_modes(sweep, ports)
     if sweep.ports > 1:
         return sweep
@@ -51,7 +51,7 @@ def _with_modes(sweep: RawSweep, ports: Sequence[Port]) -> RawSweep:
         sweep = replace(sweep, s=sweep.s[:, kept][:, :, kept], notes=(*sweep.notes, note))
         ports = [ports[i] for i in kept]
     names, modes = list(dict.fromkeys(name for name, _ in ports)), {mode for _, mode in ports}
-    if modes == {1}:
+    if modes == {1}:  # once the higher ones are gone
         return sweep
     if len(names) > 2:
         raise InputError(
@@ -62,10 +62,17 @@ def _with_modes(sweep: RawSweep, ports: Sequence[Port]) -> RawSweep:
     return replace(sweep, places=tuple(2 * names.index(name) + mode - 1 for name, mode in ports))
 
 
-def _listed_ports(comments: Sequence[str], count: int) -> list[Port]:
-    """Return each port's name and mode, if a solver has listed all of them."""
-    lines = (line.rstrip(" \t\r,;") for line in comments if "=" in line)
-    matches = filter(None, (pattern.fullmatch(x) for x in lines for pattern in _PORT_NAMES))
+def _listed_ports(sweep: RawSweep, comments: Sequence[str]) -> list[Port]:
+    """Return each port's name and mode, if a solver's list has other modes than the first."""
+    lines, count = [line for line in comments if "=" in line], sweep.ports
+    matches = filter(None, (pattern.search(x) for x in lines for pattern in _PORT_NAMES))
     listed = {int(x[1]): (" ".join(x[2].lower().split()), int(x[3] or 1) or 1) for x in matches}
     ports = [listed[number] for number in range(1, count + 1) if number in listed]
-    return ports if len(set(ports)) == len(listed) == count else []
+    if len(listed) > count or all(mode == 1 for _, mode in ports):
+        return []  # as of a larger network from which this one was cut, or of plain ports
+    if len(set(ports)) < count:
+        raise InputError(
+            f"{sweep.path}: its comments list modes, but not a different one for each of its "
+            f"{count} ports; export it again, or remove that list and state the key ports"
+        )
+    return ports

@@ -25,8 +25,6 @@ from labctl.data.readers.traces import Trace
 from labctl.errors import InputError
 
 _HEADER_LINES = 6  # how far above the first row of numbers the names may stand
-# The digits and brackets of East Asian keyboards, as their ASCII twins.
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SPREADSHEET_ERROR = re.compile(r"\s*#([A-Z/0]+[!?]|N/A|#{2,})[,;\t]")
 
 
@@ -36,6 +34,8 @@ def table_traces(path: Path, opening: list[str]) -> list[Trace]:
     ]
     if not found and holds_pulse(path):
         raise in_time(path)
+    if not found and not any(_is_row(line, None) for line in opening):
+        raise InputError(f"{path}: holds no rows of numbers; export it again")
     if not found:
         raise InputError(
             f"{path}: no table of S-parameters was found; above the numbers, name the columns "
@@ -61,7 +61,7 @@ def _tables(path: Path, only_entry: Entry | None) -> Iterator[Table]:
     total, leads_with_frequency = 0, False
     listed = TraceList(path)
     for number, line in read_lines(path, MAX_BYTES):
-        line = line if line.isascii() else line.translate(_FULL_WIDTH)
+        line = cells.half_width(line)
         if not (leads_with_frequency and line[0] in digits) and not _is_row(line, table):
             if not listed.takes(number, line) and re.search(r"\w", line):
                 above = [*above[-_HEADER_LINES:], (number, line)]

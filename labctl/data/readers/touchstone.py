@@ -30,6 +30,8 @@ def read_touchstone(path: Path, opening: list[str], header: Header) -> RawSweep:
     content = Rows.read(path)
     if "[mixed-mode order]" in content.keywords:
         raise InputError(f"{path}: holds mixed-mode parameters; export single-ended S")
+    if content.keywords.get("[two-port data order]", "21_12").strip() not in ("21_12", "12_21"):
+        raise InputError(f"{path}: cannot read [Two-Port Data Order]; write 21_12 or 12_21 there")
     ports, length = _shape(path, content)
     records = content.records(ports, length)
     stated = content.keywords.get("[number of frequencies]", "").strip()

@@ -8,7 +8,7 @@ from labctl.data.readers import cells
 from labctl.data.readers.columns import find_entry
 from labctl.errors import InputError
 
-_ROW = re.compile(r"\s*\"?!\s*(trace|parameter)\s*:\"?(.*)", re.IGNORECASE)
+_ROW = re.compile(r"\s*\"?!\s*(trace|parameter)\s*:(?:\s*\"(?=\s*[,;|\t]))?(.*)", re.IGNORECASE)
 _OF_A_TRACE = re.compile(r"(?!freq|time)([a-z.]*[a-z])(\d+)(\.\w+)?", re.IGNORECASE)
 
 

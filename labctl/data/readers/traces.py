@@ -217,18 +217,21 @@ def _why_no_phase(parts: dict[Part, list[Trace]]) -> str:
             "which labctl does not undo; export the S-parameter itself, as real and imaginary "
             "parts or as magnitude and phase"
         )
-    if lone := [parts[x][0] for x in (Part.REAL, Part.IMAGINARY, Part.PHASE) if x in parts]:
+    halves = [Part.REAL, Part.IMAGINARY, Part.PHASE, *([Part.WHOLE] if len(parts) > 1 else [])]
+    if lone := [parts[x][0] for x in halves if x in parts]:
         return (
             f"{first.where}: {lone[0].column.name.strip()!r} has no partner; export real and "
             "imaginary parts, or magnitude and phase"
         )
-    return no_phase(first.where)
+    return no_phase(f"{first.where}, column {first.column.name.strip()!r}")
 
 
 def _lone_magnitude(parts: dict[Part, list[Trace]]) -> Part:
     """Return the part that surely gives the magnitude, or refuse the S-parameter."""
-    if named := next((part for part in (Part.MAGNITUDE, Part.DECIBELS) if part in parts), None):
-        return named
+    named = [part for part in (Part.MAGNITUDE, Part.DECIBELS) if part in parts]
+    # Any other column without its partner shows that a name is misspelt or out of place.
+    if named and not parts.keys() & {Part.REAL, Part.IMAGINARY, Part.WHOLE}:
+        return named[0]
     if parts.keys() != {Part.WHOLE}:
         raise InputError(_why_no_phase(parts))
     bare = parts[Part.WHOLE][0]
