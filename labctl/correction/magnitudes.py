@@ -140,9 +140,9 @@ class Magnitudes:
     def _leakage(self, stated: MeasurementSpec, share: Real | None) -> Real | float:
         """Return the deviation from leakage, whose measured `share` of the reference is given."""
         if share is None:
-            level = f"It was not measured, and they assume {decibels(ASSUMED_LEAKAGE)}."
+            level = f"The leakage was not measured, so it is taken as {decibels(ASSUMED_LEAKAGE)}."
         elif np.median(share) < 1:
-            level = f"It lies near {decibels(float(np.median(share)))} against the reference."
+            level = f"The leakage lies near {decibels(float(np.median(share)))} of the reference."
         else:
             raise InputError(
                 f"{self._sweeps.path(stated.file)}: its leakage sweep is as strong as its "
