@@ -19,6 +19,7 @@ _NO_WRAPPING = 10_000  # columns
 _NULL = ("tag:yaml.org,2002:null", re.compile("^(~|null|)$"))
 _MERGE = ("tag:yaml.org,2002:merge", re.compile("^<<$"))
 _HEADING = re.compile(r"(?:(?:[#%].*| *)\n)*---(?: +#.*| *)\n|")  # which ruamel.yaml would drop
+_SECTION = re.compile(r"^(?=[A-Za-z])", re.MULTILINE)
 
 
 class _AsText(VersionedResolver):
@@ -31,20 +32,24 @@ class _AsText(VersionedResolver):
 
 def with_content(text: str, content: dict[str, Any]) -> str:
     """Return `text`, changed so that it holds `content`, or raise `InputError`."""
-    if parse_value(text, "config") == content:
+    if (before := parse_value(text, "config")) == content:
         return text
     heading: str = _HEADING.findall(text)[0]
     body = text.removeprefix(heading).expandtabs(4).rstrip("\n") + "\n"
     # A change to an anchor's value would reach its aliases too. Then they are written out.
     for keeps_aliases in (True, False):
         with suppress(YAMLError, InputError, LookupError):
-            changed = heading + _edited(body, content, keeps_aliases)
+            edited = _edited(body, content, keeps_aliases)
+            # ruamel.yaml tidies all that it writes, so a section with no change is put back.
+            tidied, written = _SECTION.split(_edited(body, before, True)), _SECTION.split(body)
+            own = dict(zip(tidied, written, strict=True)) if len(tidied) == len(written) else {}
+            changed = heading + "".join(own.get(each, each) for each in _SECTION.split(edited))
             if parse_value(changed, "config") == content:
                 return changed
     raise InputError("This config cannot be changed safely from here. Change it in an editor.")
 
 
-def _edited(text: str, content: dict[str, Any], keeps_aliases: bool) -> str:
+def _edited(text: str, content: object, keeps_aliases: bool) -> str:
     yaml, written, loose = YAML(), io.StringIO(), list[str]()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsText, True, _NO_WRAPPING
     yaml.brace_single_entry_mapping_in_flow_sequence = True

@@ -76,7 +76,8 @@ OWN = """\
 Sample:
     name: "Panel: A"    # as on its label
     thickness: 8 mm
-fields: {Lot: '007', Dry: True}
+fields: { Lot: '007',    # of the resin
+          Dry: True }
 model: dielectric
 estimate:    # none yet
 sweep: {start: 8.2 GHz, stop: 12.4 GHz, points: 0401}
