@@ -10,7 +10,6 @@ from ruamel.yaml.comments import Comment, CommentedMap, CommentedSeq, Format
 from ruamel.yaml.error import CommentMark, YAMLError
 from ruamel.yaml.resolver import VersionedResolver
 from ruamel.yaml.tokens import CommentToken
-from ruamel.yaml.util import load_yaml_guess_indent
 
 from labctl.data.schemas.documents import parse_value
 from labctl.errors import InputError
@@ -19,6 +18,9 @@ _NO_WRAPPING = 10_000  # columns
 _NULL = ("tag:yaml.org,2002:null", re.compile("^(~|null|)$"))
 _MERGE = ("tag:yaml.org,2002:merge", re.compile("^<<$"))
 _HEADING = re.compile(r"(?:(?:[#%].*| *)\n)*---(?: +#.*| *)\n|")  # which ruamel.yaml would drop
+_LIST = re.compile(
+    r"^( *)\w.*:(?: +#.*| *)\n\1( *)- ", re.MULTILINE
+)  # and the indent of its dashes
 _SECTION = re.compile(r"^(?=[A-Za-z])", re.MULTILINE)
 
 
@@ -53,8 +55,8 @@ def _edited(text: str, content: object, keeps_aliases: bool) -> str:
     yaml, written, loose = YAML(), io.StringIO(), list[str]()
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _AsText, True, _NO_WRAPPING
     yaml.brace_single_entry_mapping_in_flow_sequence = True
-    root, _, dash = load_yaml_guess_indent(text, yaml=yaml)
-    dash = 2 if dash is None else max(dash, 0)
+    root, first_list = yaml.load(text), _LIST.search(text)
+    dash = len(first_list[2]) if first_list else 2
     indent = min(map(len, re.findall(r"^ +(?=\w)", text, re.MULTILINE)), default=2)
     yaml.indent(mapping=indent, sequence=dash + 2, offset=dash)
     yaml.dump(_updated(root if keeps_aliases else _unshared(root, set()), content, loose), written)
