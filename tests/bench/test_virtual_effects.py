@@ -123,6 +123,22 @@ def test_bench_is_reciprocal_and_passive(beam, seed):
             assert np.linalg.norm(s, 2, axis=(1, 2)).max() < 1
 
 
+@pytest.mark.parametrize("beam", [LENS, PLAIN, {"waist_wavelengths": 0.5}, {"distance": "75 mm"}])
+def test_every_stance_gives_finite_sweeps(beam):
+    path, slab = path_of(beam=beam, size="250 mm"), Layer(Medium.of(EPS), 3e-3)
+    for contents in (Contents(), Contents((slab,), 0, 3e-3)):
+        for angles in (
+            (90, 0, 0),
+            (90, 90, 0),
+            (89, 90, 2),
+            (80, 0, 20),
+            (0, 0, 90),
+            (180, 0, 170),
+        ):
+            with np.errstate(invalid="raise", divide="raise", over="raise"):
+                assert abs(path.s(contents, F[::100], Stance(*angles))).max() < 1.5, angles
+
+
 def error_after_own_calibration(**keys):
     wide = {"beam": {"waist_wavelengths": 40}}  # which is nearly a plane wave
     s, slab = swept(Setup.SAMPLE, corrected=True, **wide | keys), airy(F, 3e-3, EPS)

@@ -68,12 +68,13 @@ class _Ray:
     def __init__(self, beams: Beams, start: Complex, end: Complex) -> None:
         k0, ranges = beams.k0[:, None, None], beams.ranges
         apart = end[:, :, None] - start[:, None]  # [frequency, received beam, sent beam, 3]
-        length = 1j * np.sqrt(-(apart**2).sum(axis=-1)) + 1e-12
+        length: Complex = 1j * np.sqrt(-(apart**2).sum(axis=-1))
+        length = np.where(np.abs(k0 * length) < 1, 1j / k0, length)  # as for a holder edge on
         facing = ranges[:, :, None] + ranges[:, None]
         # Beams that face each other couple fully if they are alike and their waists meet.
         self.coupling = 2j * np.sqrt(ranges[:, :, None] * ranges[:, None]) / length
         self.coupling *= np.exp(-1j * k0 * (length - 2 * beams.distance) - k0 * facing)
-        self.matters = abs(self.coupling).max() > _NEGLIGIBLE
+        self.matters = np.abs(self.coupling).max() > _NEGLIGIBLE
         self._heading, self._variance = apart / length[..., None], 1j / (k0 * length)
 
     @cached_property
@@ -96,7 +97,7 @@ class _Ray:
         squared = np.minimum((offsets**2).sum(axis=-1, keepdims=True), 2)
         sideways = np.sqrt(1 - squared / 4) * (offsets @ self._across)
         found = (1 - squared / 2) * self.centre[:, None] + sideways
-        onward = np.sign(self.centre[:, None, 2])
+        onward = np.copysign(1, self.centre[:, None, 2])
         found[..., 2] = onward * np.maximum(onward * found[..., 2], _LEAST_COSINE)
         return _unit(found)
 
@@ -144,6 +145,7 @@ def leaving(
     The reflection is that on the lit face, and the transmission is relative to air.
     """
     theta, phi = pose_of(directions)
+    theta = np.minimum(theta, np.degrees(np.arccos(_LEAST_COSINE)))
     s = contents.solved(frequency_hz, theta, phi, sender.side)
     s = s.reshape(*s.shape[:2], 2, 2, 2).swapaxes(-1, -2)
     launched = sender.polarizations(directions) @ port_fields(directions).swapaxes(-1, -2)
@@ -191,4 +193,4 @@ def _in_air(ray: _Ray, sender: Aim, receiver: Aim) -> Real:
 
 
 def _unit(vectors: Real) -> Real:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-30))

@@ -15,15 +15,14 @@ from labctl.bench.steps import Arrangement as Wanted
 from labctl.bench.steps import Setup
 from labctl.bench.virtual.axes import Stance
 from labctl.bench.virtual.drift import Drift
-from labctl.bench.virtual.gaussian_beam import beam_s, spilled_power
 from labctl.bench.virtual.holder import ABSORBER, WIRE_GRID, Contents
 from labctl.bench.virtual.horns import BEAM_EFFICIENCY, HORN_DISTANCE, Horn, reciprocal
+from labctl.bench.virtual.ideal_path import IdealPath
 from labctl.bench.virtual.own_calibration import OwnCalibration, without_horns
-from labctl.bench.virtual.plane_wave import plane_wave_s
 from labctl.bench.virtual.real_path import RealPath
 from labctl.bench.virtual.simulated_operator import with_slip
-from labctl.physics.incidence import FRONT, cos_sin, wavenumber
-from labctl.physics.network import cascade, move_planes
+from labctl.physics.incidence import cos_sin, wavenumber
+from labctl.physics.network import cascade
 from labctl.physics.stack import METAL
 
 _STRAY_COUPLING = 2e-3  # −54 dB, from horn to horn past the holder
@@ -37,7 +36,6 @@ _RESEATING = 2e-6  # m, rms, of anything put in place by hand
 _HORN_RESEATING = 50e-6  # m, rms, of a horn that has been turned by hand
 _HORN_TWIST = 0.3  # degrees, rms, likewise
 _SCALE_READING = 0.03  # degrees, rms, of an axis that is set by hand
-_NO_SPILL = 1e-8  # of the beam's power, far below the noise
 _X_BAND_HZ = 10.3e9  # a real bench's lengths go with the root of the wavelength, from this band
 _PACE = 0.5  # minutes from one sweep of a run to the next on a real bench, besides the sweeping
 _CALIBRATED_BEFORE = 5.0  # minutes from the analyser's own calibration to a run
@@ -72,7 +70,7 @@ class Scene:
         self._switch_delays = random.uniform(1e-9, 3e-9, 4)
         self._receivers = random.uniform(0.8, 1.2, 4) * np.exp(2j * np.pi * random.random(4))
         self._drift = _DRIFT * np.radians(simulation.drift) / 60 * random.uniform(0.5, 1.5, 4)
-        self._stray = _STRAY_COUPLING * np.exp(2j * np.pi * random.random((2, 2)))
+        stray = _STRAY_COUPLING * np.exp(2j * np.pi * random.random((2, 2)))
         self._held, self.swept_s = Wanted(Setup.EMPTY), 0.0
         self._by_hand: dict[str, float] = {}
         self._slips = set(simulation.slips)
@@ -83,9 +81,9 @@ class Scene:
         self._middle_hz = (config.sweep.start + config.sweep.stop) / 2
         self._scale = (_X_BAND_HZ / self._middle_hz) ** 0.5
         self._real: RealPath | None = None
-        beam = simulation.true_beam(config.beam)
+        beam, size = simulation.true_beam(config.beam), simulation.size or config.sample.size
+        self._ideal = IdealPath(simulation, beam, size, stray)
         if beam and (simulation.bench == "real" or beam.distance):
-            size = simulation.size or config.sample.size
             self._real = RealPath(simulation, beam, size, self._scale)
             random = np.random.default_rng([simulation.seed, 3])
             for horn in self._horns:
@@ -242,39 +240,14 @@ class Scene:
 
     def _between_horns(self, held: Wanted, frequencies: bytes, stance: Stance) -> Complex:
         """Give the four-port from one aperture to the other."""
-        frequency_hz, has_arm_horn = (
-            np.frombuffer(frequencies),
-            self._config.analyser.arm_horn.ports,
-        )
+        frequency_hz, contents = np.frombuffer(frequencies), self._contents(held.setup)
+        horns = 2 if self._config.analyser.arm_horn.ports else 1
         if self._real:
-            horns = 2 if has_arm_horn else 1
-            return self._real.s(self._contents(held.setup), frequency_hz, stance, horns)
-        s = self._ideal_coupling(held, frequency_hz, stance)
-        if not has_arm_horn:  # an absorbing wall stands in its place
-            s = reciprocal(s[:, FRONT, FRONT], *np.zeros((2, 2, 2), complex))
-        k0 = wavenumber(frequency_hz)
-        s = move_planes(s, k0, HORN_DISTANCE, HORN_DISTANCE)
-        chord = 2 * HORN_DISTANCE * np.cos(np.radians(stance.arm) / 2)
-        stray = self._stray * np.exp(-1j * k0 * (chord + 0.05))[:, None, None]
-        return BEAM_EFFICIENCY**2 * s + reciprocal(0 * stray, stray, 0 * stray)
-
-    def _ideal_coupling(self, held: Wanted, frequency_hz: Real, stance: Stance) -> Complex:
-        """Give S between the horns' beams, with both planes on the turntable's axis."""
-        contents, angles, travel = self._contents(held.setup), stance[:3], stance.travel
-        waist = self._simulation.waist(self._config.beam, frequency_hz)
-        if waist is None:
-            s = plane_wave_s(contents, frequency_hz, *angles)
-            return move_planes(s, wavenumber(frequency_hz), 0, travel)
-        s = beam_s(contents, frequency_hz, waist, angles, travel)
-        size = self._simulation.size or self._config.sample.size
-        if held.setup != Setup.SAMPLE or not size:
-            return s
-        # What misses the sample goes on as if the sample were not there.
-        if (spill := spilled_power(size, waist, angles[0])).max() < _NO_SPILL:
-            return s
-        without = self._contents(Setup.PLATE if self._config.is_on_metal else Setup.EMPTY)
-        missing = beam_s(without, frequency_hz, waist, angles, travel)
-        return np.asarray(s + spill[:, None, None] * (missing - s))
+            return self._real.s(contents, frequency_hz, stance, horns)
+        around = None
+        if held.setup == Setup.SAMPLE:  # what misses it goes on as if it were not there
+            around = self._contents(Setup.PLATE if self._config.is_on_metal else Setup.EMPTY)
+        return self._ideal.s(contents, frequency_hz, stance, horns, around)
 
     @property
     def _task(self) -> Arrangement:
