@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 
 from calibration.error_model import CalibrationError
-from calibration.gate import band_window, fit_delays, phasors_of
 from calibration.ports import Complex, Real
 from calibration.thresholds import MIN_ECHO_POWER, MIN_PEAK_OVER_FLOOR, NOTABLE_ECHO_POWER
 
 MIN_POINTS = 21
+_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # side lobes of −92 dB
 _SIDE_LOBES = 1e-9  # of the window, in power
 _MAX_DELAYS, _MAX_ELEMENTS = 1500, 8_000_000  # the second is frequencies times delays
 
@@ -78,12 +78,6 @@ class Arrivals:
         found = found[np.argsort(later[found])]
         return later[found], np.sqrt(peaks[found] / main)
 
-    def size_at(self, lags: Real) -> Real:
-        """Return the size, over the main arrival, of what comes within a cell of each lag."""
-        near = scipy.ndimage.maximum_filter1d(self.power, 5, mode="wrap") / self.power.max()
-        power = np.interp(self.strongest + lags, self.delays, near, period=self.period)
-        return np.asarray(np.sqrt(power))
-
     def between(self, start: float, stop: float) -> tuple[Complex, Real]:
         """Return what arrives between those times, by the method of `gate`, and its deviation."""
         prior = np.maximum(self.power - 2 * self.floor, self.floor) / 2
@@ -93,7 +87,8 @@ class Arrivals:
         most = min(_MAX_DELAYS, _MAX_ELEMENTS // len(self.trace))
         heard = heard[np.argsort(-prior[heard])[:most]]
         delays = self.since(start)[heard]
-        basis = phasors_of(self.frequency_hz, delays) * np.sqrt(prior[heard] / self.noise)
+        phasors = np.exp(-2j * np.pi * np.outer(self.frequency_hz, delays))
+        basis = phasors * np.sqrt(prior[heard] / self.noise)
         amplitudes, root = fit_delays(basis, self.trace)
         kept = delays <= stop
         variance = self.noise * np.sum(abs(basis[:, kept] @ root[kept]) ** 2, axis=1)
@@ -105,3 +100,25 @@ class Arrivals:
 def is_evenly_stepped(frequency_hz: Real) -> bool:
     steps = np.diff(frequency_hz)
     return len(frequency_hz) >= MIN_POINTS and bool(np.ptp(steps) < 0.02 * steps.mean())
+
+
+def band_window(frequency_hz: Real) -> Real:
+    """Return a Blackman–Harris window over the band, whose weights sum to 1."""
+    turn = 2 * np.pi * (frequency_hz - frequency_hz[0]) / np.ptp(frequency_hz)
+    window = sum(weight * np.cos(k * turn) for k, weight in enumerate(_BLACKMAN_HARRIS))
+    window *= np.gradient(frequency_hz)
+    return np.asarray(window / np.sum(window))
+
+
+def fit_delays(basis: Complex, traces: Complex) -> tuple[Complex, Complex]:
+    """Return the amplitudes of the columns of `basis`, and a square root of their covariance.
+
+    `basis` is [frequency, delay], scaled so that each amplitude is expected to equal the noise.
+    """
+    # By QR: the normal equations of overlapping delays lose too many digits. With the traces as
+    # further columns, R holds all that is needed, and forming Q would double the work.
+    count, columns = basis.shape[1], np.column_stack([basis, traces])
+    tall = np.vstack([columns, np.eye(count, columns.shape[1])])
+    upper, projected = np.hsplit(np.asarray(np.linalg.qr(tall, mode="r"))[:count], [count])
+    amplitudes = np.linalg.solve(upper, projected).reshape(count, *traces.shape[1:])
+    return np.asarray(amplitudes, complex), np.asarray(np.linalg.inv(upper), complex)

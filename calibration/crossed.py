@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.error_model import CalibrationError
+from calibration.gate import without_echoes
 from calibration.method import Corrected, Corrector
 from calibration.oblique import Normalisation
 from calibration.ports import Complex, Real, forward_block, from_front
@@ -24,7 +25,7 @@ GridModel = Callable[[Complex], Complex]
 class CrossedHorns(Corrector):
     """Corrector that gives the horns' sum over the 2×2 block, with a weight of 1 on their entry.
 
-    `to_rolled` divides by the rolled grid's sweep and gates. `reference` is the sweep of the plate
+    `to_rolled` divides by the rolled grid's sweep. `reference` is the sweep of the plate
     if `is_against_plate`, and otherwise of the empty holder. `entry` is the polarization of the
     receiving horn and that of the fixed one, 0 for TE. `passed` is what `grid` takes, as measured.
     """
@@ -42,9 +43,10 @@ class CrossedHorns(Corrector):
         grid: GridModel,
     ) -> None:
         self._to_rolled, self.is_against_plate, self._entry = to_rolled, is_against_plate, entry
-        self.drift = to_rolled.drift
+        self.drift, self.is_tracked_by_plate = to_rolled.drift, is_against_plate
         found = [to_rolled.correct(sweep) for sweep in (reference, aligned)]
-        seen = np.stack([*(_value(each) for each in found), np.ones(len(passed))], axis=1)
+        gated = [without_echoes(to_rolled.frequency_hz, _value(each)) for each in found]
+        seen = np.stack([*(value for value, _ in gated), np.ones(len(passed))], axis=1)
         # Parallel horns see a little of the grid's other transmission, which the weights then show.
         weights = self._weights(seen, grid(passed))
         mixed = (weights[:, 0, 0] * weights[:, 1, 1] / weights[:, *entry] ** 2)[:, None]
@@ -58,12 +60,13 @@ class CrossedHorns(Corrector):
                 "horn was turned by 90°, that the wire grid was in the holder, and that it was "
                 "rolled for the sweep named rolled"
             )
-        parts = [part for each in found for part in (each.noise, each.errors.get("echoes"))]
-        self._weight_error = np.sqrt(sum(_largest(x) ** 2 for x in parts if x is not None))
+        parts = [sd[:, None, None] for _, sd in gated]
+        parts += [_largest(each.errors["echoes"]) for each in found if "echoes" in each.errors]
+        self._weight_error = np.linalg.norm(parts, axis=0)
 
-    def correct(self, sweep: Complex, delay: Complex | None = None) -> Corrected:
+    def correct(self, sweep: Complex) -> Corrected:
         """Return the entry in a four-port sweep. `weights` says what else it holds."""
-        found, size = self._to_rolled.correct(sweep, delay), abs(self._scale)[:, None, None]
+        found, size = self._to_rolled.correct(sweep), abs(self._scale)[:, None, None]
         measured, value = np.zeros((2, 2), bool), (_value(found) / self._scale)[:, None, None]
         measured[self._entry] = True
         errors = {name: _largest(error) / size for name, error in found.errors.items()}
@@ -74,7 +77,7 @@ class CrossedHorns(Corrector):
             measured=from_front(measured, self.is_against_plate),
             standards_share=_largest(found.standards_share),
             errors=errors,
-            noise=None if found.noise is None else found.noise / size,
+            leakage=None if found.leakage is None else _largest(found.leakage) / size,
         )
 
     def bench_errors(self, s: Complex) -> dict[str, Real]:

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from calibration.error_model import CalibrationError
-from calibration.ports import Complex, Real, transmissions
+from calibration.ports import Complex, Real, of_other_horn, transmissions
 from calibration.smoothing import without_noise
-from calibration.thresholds import MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS, SHARED_FLEX
+from calibration.thresholds import MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS
 
 
 @dataclass(frozen=True)
@@ -21,46 +21,71 @@ class Repeat:
     arm_moved: bool = False  # since the first sweep, so that its cable has been bent
 
 
-def transmission_change(first: Complex, again: Complex) -> Real:
-    """Return the relative change, [frequency], of the worst transmission between two raw sweeps."""
+@dataclass(frozen=True)
+class Change:
+    """How one pass through the cables has changed from a reference's first sweep to a later one."""
+
+    size: Real  # [frequency], relative, in the worst channel
+    trend: Complex  # [frequency, polarization]: its logarithm, as a straight line over the band
+    arm_moved: bool = False
+
+    @classmethod
+    def of(cls, ratios: Complex, passes: int = 1, arm_moved: bool = False) -> "Change":
+        """Take `ratios[frequency, port]` of the later sweep to the first, over so many passes."""
+        change: Complex = np.log(ratios) / complex(passes)
+        line = np.vander(np.linspace(-1, 1, len(change)), min(2, len(change)))
+        trend = line @ np.linalg.lstsq(line, change)[0]
+        both_ways = trend.reshape(len(trend), min(2, trend.shape[1]), -1).mean(axis=1)
+        return cls(abs(without_noise(change)).max(axis=1), both_ways, arm_moved)
+
+
+def transmission_change(first: Complex, again: Complex) -> Change:
+    """Return the change of the transmissions between two raw sweeps."""
     before, after = transmissions(first), transmissions(again)
-    measured = before.any(axis=0) & after.any(axis=0)
-    if not measured.any():
+    measured = np.asarray(before.any(axis=0) & after.any(axis=0))
+    if not (measured | of_other_horn(measured)).all():
         raise CalibrationError("a repeat of the reference holds no transmission; export its S21")
-    return np.asarray(abs(without_noise(after[:, measured] / before[:, measured] - 1)).max(axis=1))
+    ratios = after / np.where(measured, before, 1)
+    return Change.of(np.where(measured, ratios, of_other_horn(ratios)))
 
 
 @dataclass(frozen=True)
 class Drift:
-    """Relative changes of a transmission, [frequency]."""
+    """The changes that the repeats of one reference show, in the order in which they are named."""
 
-    largest: Real  # that any repeat showed
-    flex: Real | None  # the standard deviation that comes with each move of the arm
+    changes: Sequence[Change]
+    stated_flex: float = 0.0  # radians
 
-    @classmethod
-    def of(cls, changes: Sequence[tuple[Real, bool]], stated_flex: float = 0.0) -> "Drift | None":
-        """Combine the size of each repeat's change, given with whether the arm had moved.
+    @property
+    def largest(self) -> Real:
+        """The largest relative change, [frequency]."""
+        return np.asarray(np.max([each.size for each in self.changes], axis=0))
 
-        Drift grows with time, and the sample was swept at some time in between, so the largest
-        change bounds it. Flex is drawn anew at each move, and a few draws give only a rough rms,
-        which is widened as Student's t widens a 95 % interval. So `stated_flex`, in radians, is
-        preferred unless the repeats plainly show more.
+    @property
+    def flex(self) -> float:
+        """The standard deviation in radians that comes with each move of the arm.
+
+        Flex is drawn anew at each move, and a few draws give only a rough rms, which is widened as
+        Student's t widens a 95 % interval. So the stated flex is preferred unless the repeats
+        plainly show more.
         """
-        if not changes:
-            return None
-        largest = np.max([size for size, _ in changes], axis=0)
-        if not (bent := [size for size, arm_moved in changes if arm_moved]):
-            return cls(largest, None)
-        rms = np.sqrt(np.mean(np.square(bent), axis=0))
-        if np.median(rms) < MAX_STATED_FLEX_EXCESS * stated_flex:
-            return cls(largest, np.full(len(rms), SHARED_FLEX * stated_flex))
-        widening = min(scipy.special.stdtrit(len(bent), 0.975) / 1.96, MAX_FLEX_WIDENING)
-        return cls(largest, widening * rms)
+        if not (bent := [each.size for each in self.changes if each.arm_moved]):
+            return self.stated_flex
+        rms = float(np.sqrt(np.mean(np.square(bent))))
+        if rms < MAX_STATED_FLEX_EXCESS * self.stated_flex:
+            return self.stated_flex
+        return rms * float(min(scipy.special.stdtrit(len(bent), 0.975) / 1.96, MAX_FLEX_WIDENING))
 
-    def errors(self, lever: Real) -> dict[str, Real]:
-        """Return the deviations of an S whose size, [frequency, n, n], is `lever`."""
-        parts = {"drift": self.largest}
-        if self.flex is not None:  # which the largest change holds too
-            drift = np.sqrt(np.maximum(self.largest**2 - self.flex**2, 0))
-            parts = {"drift": drift, "flex": self.flex}
-        return {source: part[:, None, None] * lever for source, part in parts.items()}
+    def between(self, start: float, stop: float, times: Sequence[float]) -> Complex | None:
+        """Return the logarithm of the change from one time to another, by interpolation.
+
+        `times` are those of the first sweep and of each repeat. There is no answer outside them,
+        nor where a move of the arm has bent a cable.
+        """
+        is_inside = min(times) <= min(start, stop) and max(start, stop) <= max(times)
+        if not (is_inside and np.ptp(times)) or any(each.arm_moved for each in self.changes):
+            return None
+        order = np.argsort(times, kind="stable")
+        knots, identity = np.asarray(times)[order], np.eye(len(times))[:, order]
+        shares = [np.diff(np.interp([start, stop], knots, each))[0] for each in identity[1:]]
+        return np.tensordot(shares, [each.trend for each in self.changes], 1)

@@ -1,141 +1,290 @@
-"""A time gate that holds up to the edges of the band.
+"""The time gate, which takes echoes out of a trace and holds up to the edges of the band.
 
 A window in time smears each edge of the band into the emptiness beyond it. Here the traces are
-fitted instead, as a sum of delays each expected to be as strong as the time response shows, and the
-delays inside the gate are kept. That is a Wiener filter, so it also states its own error. It is
-derived under "The gate" in docs/derivations.md.
+fitted instead, as a sum of delays that are each expected to be as strong as the time response
+shows. That is a Wiener filter, so it also states its own error. It is derived under "The gate" in
+docs/derivations.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
-from calibration.ports import Complex, Real
-from calibration.thresholds import GATE_LEAD_CELLS, GATE_SHARE, MIN_GATE_CELLS, MIN_KEPT_POWER
+from calibration import thresholds
+from calibration.arrivals import MIN_POINTS, is_evenly_stepped
+from calibration.ports import Complex, Index, Mask, Real
 
-# Times are counted in cells of 1/bandwidth, the finest that the band resolves.
-_MAX_CELLS = 160
-_DELAYS_A_CELL = 2
-_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # side lobes of −92 dB
+_KAISER = 9.0  # its main lobe ends after three cells, and its side lobes are under −66 dB
+_MAX_CELLS = 512  # of an uneven sweep, whose transform is slow
+_MAX_FITTED = 256  # delays; the weakest of any more count as noise
+_RANGE = 1e-10  # of the noise to the strongest delay, in power; the normal equations hold no more
+
+
+@dataclass(frozen=True)
+class Window:
+    """The times in seconds at which the sample's own waves arrive, and a gate around them."""
+
+    first: float = 0.0
+    last: float = 0.0
+    gate: float = 0.0  # that it stays open before the first and after the last
+
+    def beyond(self, delays: Real) -> Real:
+        """Return how far each delay lies outside the sample's own arrivals."""
+        return np.asarray(np.maximum(self.first - delays, delays - self.last))
 
 
 @dataclass(frozen=True)
 class Gated:
-    """Gated traces, with deviations [frequency] of each real and imaginary part."""
+    """What a gate takes out of the traces, and the deviations [frequency] that it leaves."""
 
-    traces: Complex  # [frequency, trace]
-    noise: Real  # what is left of noise and echoes
-    cut_ringing: Real  # what the gate may have taken of the sample's own response
+    removed: Complex  # [frequency, trace]
+    sd: Real  # of each real and imaginary part, from the noise and the echoes together
+    noise: float  # the same before the gate, from the noise alone
+    passed: Real  # the share of that noise which is still there
 
 
-def can_gate(frequency_hz: Real, stop: float) -> bool:
-    """Say whether the band resolves a gate of `stop` seconds, and the step does not alias it."""
-    if len(frequency_hz) < 2:
+@dataclass(frozen=True)
+class Grid:
+    """A sweep's frequencies, and the delays that they resolve, at two to a cell of 1/bandwidth."""
+
+    frequency_hz: Real
+
+    @cached_property
+    def cell(self) -> float:
+        return float(1 / np.ptp(self.frequency_hz))
+
+    @cached_property
+    def steps(self) -> Index:
+        """The delays in half cells. Later and earlier times fold back into them."""
+        cells = len(self.frequency_hz) - 1
+        if not self._is_even:
+            cells = min(_MAX_CELLS, round(1 / (self.cell * np.diff(self.frequency_hz).max())))
+        return np.arange(-cells, cells)
+
+    @cached_property
+    def delays(self) -> Real:
+        return self.steps * self.cell / 2
+
+    def allows(self, gate: float) -> bool:
+        """Say whether the band resolves a gate of that many seconds, and the step leaves room."""
+        if len(self.frequency_hz) < MIN_POINTS:
+            return False
+        return bool(thresholds.MIN_GATE_CELLS * self.cell <= gate < self.delays[-1] - self.cell)
+
+    @cached_property
+    def window(self) -> Real:
+        across = 2 * (self.frequency_hz - self.frequency_hz[0]) * self.cell - 1
+        window = np.i0(_KAISER * np.sqrt(np.maximum(1 - across**2, 0)))
+        window *= np.gradient(self.frequency_hz)
+        return np.asarray(window / window.sum())
+
+    def to_time(self, traces: Complex, steps: Index | None = None) -> Complex:
+        """Return the sums over `traces[frequency, trace]` at the delays, or at those half cells."""
+        steps = self.steps if steps is None else steps
+        if self._is_even:
+            return np.fft.ifft(traces, len(self.steps), axis=0, norm="forward")[self._at(steps)]
+        return np.asarray(self._phasors(steps).conj().T @ traces)
+
+    def to_frequency(self, amplitudes: Complex, steps: Index) -> Complex:
+        """Return the traces whose `amplitudes[delay, trace]` arrive at those half cells."""
+        if not self._is_even:
+            return np.asarray(self._phasors(steps) @ amplitudes)
+        whole = np.zeros((len(self.steps), amplitudes.shape[1]), complex)
+        np.add.at(whole, self._at(steps), amplitudes)
+        return np.fft.fft(whole, axis=0)[: len(self.frequency_hz)]
+
+    @cached_property
+    def _is_even(self) -> bool:
+        return is_evenly_stepped(self.frequency_hz)
+
+    def _at(self, steps: Index) -> Index:
+        return steps % len(self.steps)
+
+    def _phasors(self, steps: Index) -> Complex:
+        across = (self.frequency_hz - self.frequency_hz[0]) * self.cell
+        return np.asarray(np.exp(-1j * np.pi * np.outer(across, steps)))
+
+
+@dataclass(frozen=True)
+class TimeResponse:
+    """The windowed power of some traces at each of the grid's delays, as their mean."""
+
+    grid: Grid
+    power: Real
+    floor: float  # the mean power of their noise
+    loud: float  # a power that the noise does not reach
+
+    @classmethod
+    def of(cls, grid: Grid, traces: Complex) -> "TimeResponse":
+        power = np.mean(abs(grid.to_time(grid.window[:, None] * traces)) ** 2, axis=1)
+        # Noise gives a gamma distribution, whose lowest fifth few echoes reach. Forward and reverse
+        # share some of their noise.
+        count = max(traces.shape[1] / 2, 1)
+        low, high = scipy.special.gammaincinv(count, [0.2, 1 - thresholds.FALSE_ECHO]) / count
+        least = _RANGE * power.max() * (grid.window @ grid.window)
+        floor = float(max(np.quantile(power, 0.2) / low, least, 1e-60))
+        return cls(grid, power, floor, high * floor)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of each real and imaginary part of the noise on one point."""
+        return float(np.sqrt(self.floor / (2 * self.grid.window @ self.grid.window)))
+
+    def own_arrivals(self, round_trip: float = 0.0) -> Window:
+        """Return when the sample's own waves arrive, where no model says so.
+
+        They are the strongest arrival and the echoes within the sample. Those follow each other
+        sooner than any horn's echo, or than the `round_trip` in seconds that the sample may have.
+        """
+        delays, gap = self.grid.delays, max(thresholds.NEAREST_HORN, round_trip)
+        last = strongest = float(delays[self.power.argmax()])
+        for peak in delays[self._peaks & (delays > strongest)].tolist():
+            if peak - last < gap:
+                last = peak
+        return Window(min(strongest, 0.0), max(last, 0.0))
+
+    def first_echo(self, own: Window) -> float | None:
+        """Return how many seconds lie between the sample's own arrivals and the nearest echo.
+
+        An echo rises again after the sample's ringing has fallen, on either side of it.
+        """
+        power, beyond = self.power, own.beyond(self.grid.delays)
+        is_echo = self._peaks & (power > thresholds.MIN_ECHO_RISE * self._falling(own))
+        is_echo &= beyond >= thresholds.MIN_ECHO_CELLS * self.grid.cell
+        is_echo &= power > thresholds.MIN_ECHO**2
+        if not is_echo.any():
+            return None
+        is_echo &= power > thresholds.NOTABLE_ECHO_POWER * power[is_echo].max()
+        return float(beyond[is_echo].min())
+
+    def echo_size(self, inner: Window, outer: Window | None = None) -> float:
+        """Return the deviation of each part of S from the echoes between two gates, or past one."""
+        echoes = self.parts(inner)[1]
+        if outer:
+            echoes = echoes * (outer.beyond(self.grid.delays) <= outer.gate)
+        return float(np.sqrt(echoes.sum() / 2))
+
+    def parts(self, window: Window) -> tuple[Real, Real]:
+        """Return the mean square that each delay gives of the sample's own wave, and of echoes."""
+        grid, power, floor = self.grid, self.power, self.floor
+        envelope, later = self._falling(window), grid.delays - window.last
+        # Ringing goes on falling where echoes hide it.
+        hidden = later[(later > window.gate) & (power > thresholds.MIN_ECHO_RISE * envelope)]
+        if len(hidden):
+            envelope /= np.maximum(later / hidden[0], 1) ** thresholds.RINGING_FALL
+        ringing = np.maximum(np.minimum(power, envelope) - 2 * floor, 0) * (later > 0)
+        # The window hides the band's edges, where more may ring than the time response shows.
+        is_inside = window.beyond(grid.delays) <= window.gate
+        least = thresholds.MIN_KEPT_POWER * power[is_inside].max() + 4 * floor
+        own = np.where(is_inside, np.maximum(power, least), ringing)
+        share = len(power) * (grid.window @ grid.window)
+        return own / share, np.maximum(power - own - 2 * floor, 0) / share
+
+    @property
+    def _peaks(self) -> Mask:
+        power = self.power
+        is_loud = power > max(self.loud, thresholds.MIN_ECHO_POWER * power.max())
+        return np.asarray(is_loud & (power == scipy.ndimage.maximum_filter1d(power, 3)))
+
+    def _falling(self, own: Window) -> Real:
+        """Return the envelope that never rises from the sample's own arrivals outward."""
+        envelope = scipy.ndimage.maximum_filter1d(self.power, 3)  # it bridges the nulls of a beat
+        early, late = self.grid.delays <= own.first, self.grid.delays >= own.last
+        envelope[late] = np.minimum.accumulate(envelope[late])
+        envelope[early] = np.minimum.accumulate(envelope[early][::-1])[::-1]
+        return np.asarray(envelope)
+
+
+def gate(grid: Grid, traces: Complex, window: Window) -> Gated:
+    """Take out of `traces[frequency, trace]` the noise and the echoes outside the window.
+
+    Ringing that falls steadily from the window outward is the sample's, and stays. So does a line
+    that is too narrow to show above the echoes in time, but stands out from them along frequency.
+    """
+    found = _filtered(TimeResponse.of(grid, traces), traces, window, np.zeros(len(traces)))
+    lines, doubts = _lines(found.removed)
+    if lines.any():
+        seen = TimeResponse.of(grid, traces - found.removed * (lines > 0)[:, None])
+        found = _filtered(seen, traces, window, 10 * lines)
+    return replace(found, sd=np.sqrt(found.sd**2 + doubts / 8))  # they count as two deviations
+
+
+def without_echoes(frequency_hz: Real, traces: Complex) -> tuple[Complex, Real]:
+    """Return a standard's `traces[frequency, ...]` gated, and the deviation that this leaves.
+
+    A standard does not ring. Where no echo shows, it stays as it is, with a deviation of zero.
+    """
+    grid, flat, echo = Grid(frequency_hz), traces.reshape(len(traces), -1), None
+    if len(frequency_hz) >= MIN_POINTS:
+        echo = TimeResponse.of(grid, flat).first_echo(Window())
+    if not echo:
+        return traces, np.zeros(len(traces))
+    found = gate(grid, flat, Window(gate=max(echo / 2, thresholds.MIN_GATE_CELLS * grid.cell)))
+    return traces - found.removed.reshape(traces.shape), found.sd
+
+
+def resolves_echo(frequency_hz: Real, echo: Complex) -> bool:
+    """Say whether a gate could part an `echo[frequency, trace]` from a wave at time zero."""
+    if len(frequency_hz) < MIN_POINTS:
         return False
-    cells = stop * np.ptp(frequency_hz)
-    return bool(cells >= MIN_GATE_CELLS and stop * np.diff(frequency_hz).max() < 0.5)
+    grid = Grid(frequency_hz)
+    delay = abs(grid.delays[TimeResponse.of(grid, echo).power.argmax()])
+    return bool(delay >= thresholds.MIN_ECHO_CELLS * grid.cell)
 
 
-def usable_gate(frequency_hz: Real, stop: float | None) -> float | None:
-    """Return `stop` if the sweep allows such a gate, and None if not."""
-    return stop if stop and can_gate(frequency_hz, stop) else None
+def _lines(removed: Complex) -> tuple[Real, Real]:
+    """Return the power [frequency] of what was removed that is a narrow line, and that may be one.
 
-
-def gate_before(frequency_hz: Real, echoes: Complex) -> float | None:
-    """Return a gate that closes before the first of `echoes`, [frequency, trace], if one can.
-
-    An echo just short of 1/step folds back to before time zero, where the gate is open too.
+    Echoes too add up to bursts along frequency, but their phase turns several times within one.
     """
-    first, period = first_arrival(frequency_hz, echoes), 1 / np.diff(frequency_hz).max()
-    folds_in = period - first < (GATE_LEAD_CELLS + 1) / np.ptp(frequency_hz)
-    return None if folds_in else usable_gate(frequency_hz, GATE_SHARE * first)
+    points, power = max(3, len(removed) // thresholds.LINES_IN_BAND), np.mean(abs(removed) ** 2, 1)
+    local = scipy.ndimage.uniform_filter1d(power, points)
+    (maybe, surely), (few, many) = thresholds.LINE_OVER_ECHOES, thresholds.TURNS_IN_LINE
+    usual, (lines, doubts) = np.median(local), np.zeros((2, len(removed)))
+    stands_out = scipy.ndimage.maximum_filter1d(local > maybe * usual, 2 * points + 1)
+    for (at,) in scipy.ndimage.find_objects(scipy.ndimage.label(stands_out)[0]):
+        step = abs(np.angle(np.vdot(removed[at][1:], removed[at][:-1])))
+        turns = step / (2 * np.pi) * power[at].sum() ** 2 / (power[at] @ power[at])
+        if turns < many:
+            is_line = turns < few and local[at].max() > surely * usual
+            (lines if is_line else doubts)[at] = scipy.ndimage.maximum_filter1d(local[at], points)
+    return lines, doubts
 
 
-def first_arrival(frequency_hz: Real, traces: Complex) -> float:
-    """Return the delay, in seconds, of the earliest peak within 15 dB of the strongest."""
-    delays = _delays(frequency_hz, earliest_share=0, most_cells=4 * _MAX_CELLS)
-    power = _time_response(frequency_hz, phasors_of(frequency_hz, delays), traces)
-    peaks = (power == scipy.ndimage.maximum_filter1d(power, 3)) & (power > 0.03 * power.max())
-    return float(delays[peaks.argmax()])
+def _filtered(seen: TimeResponse, traces: Complex, window: Window, lines: Real) -> Gated:
+    """Apply the filter that suits a time response, and keep a variance of `lines` besides."""
+    grid, (own, echoes) = seen.grid, seen.parts(window)
+    is_inside = window.beyond(grid.delays) <= window.gate
+    prior = own + scipy.ndimage.maximum_filter1d(echoes, 3) * ~is_inside
+    order = np.argsort(-np.where(is_inside, np.inf, prior))
+    count = min(int(np.count_nonzero(prior)), max(_MAX_FITTED, 2 * int(is_inside.sum())))
+    fitted, noise = order[:count], 2 * seen.noise**2 + prior[order[count:]].sum()
+    steps, sizes = grid.steps[fitted], np.sqrt(prior[fitted])
+    kept = own[fitted] / prior[fitted]
 
+    weight, span = 1 / (noise + lines)[:, None], int(np.ptp(steps))
+    lags, apart = np.arange(-span, span + 1), np.subtract.outer(steps, steps) + span
+    normal = grid.to_time(weight + 0j, lags)[apart, 0] * np.outer(sizes, sizes)
+    covariance = np.linalg.inv(normal + np.eye(count))
+    followed = kept @ (1 - covariance.diagonal().real) / len(traces)
+    covariance *= np.outer(sizes, sizes)
+    amplitudes = covariance @ grid.to_time(weight * traces, steps)
 
-def gate(
-    frequency_hz: Real,
-    traces: Complex,
-    stop: float,
-    echo_size: Real | None = None,
-    noise: float = 0.0,
-) -> Gated:
-    """Keep what arrives from time zero until `stop` seconds in each column of `traces`.
+    def part(shares: Real) -> tuple[Complex, Real]:
+        """Return what those shares of the delays add up to, and its variance."""
+        products = (covariance * np.outer(shares, shares)).ravel()
+        re, im = (np.bincount(apart.ravel(), x, len(lags)) for x in (products.real, products.imag))
+        variance = grid.to_frequency((re + 1j * im)[:, None], lags)[:, 0].real
+        unparted = prior[fitted] @ (shares * (1 - shares))
+        return grid.to_frequency(amplitudes * shares[:, None], steps), abs(variance) + unparted
 
-    `echo_size` bounds the echoes. Whatever more is removed is counted as the sample's. `noise` is
-    the least variance of one point, for traces that have been filtered already.
-    """
-    cell = 1 / float(np.ptp(frequency_hz))
-    delays = _delays(frequency_hz, 0.2, max(_MAX_CELLS, 3 * stop / cell))
-    phasors = phasors_of(frequency_hz, delays)
-    power = _time_response(frequency_hz, phasors, traces)
-    kept = (delays >= -GATE_LEAD_CELLS * cell) & (delays <= stop)
-
-    window = band_window(frequency_hz)
-    floor = max(np.quantile(power, 0.3), 1e-14 * power.max(), 1e-30)
-    floor = max(floor, noise * np.sum(window**2))
-    variance = floor / np.sum(window**2)  # of the complex noise on one point
-    prior = np.maximum(power - 2 * floor, 0.01 * floor)
-    prior[kept] = np.maximum(prior[kept], MIN_KEPT_POWER * power.max())
-
-    basis = phasors * np.sqrt(prior / variance)
-    amplitudes, root = fit_delays(basis, traces)
-    gated = basis[:, kept] @ amplitudes[kept]
-    spread = np.linalg.norm(basis[:, kept] @ root[kept], axis=1)
-
-    # Ringing that outlasts the gate shows just beyond it, and as more removed than echoes explain.
-    beyond = (delays > stop) & (delays <= 1.15 * stop)
-    ringing = 4 * np.mean(abs(basis[:, beyond] @ amplitudes[beyond]) ** 2, axis=1)
-    if echo_size is not None:
-        removed = scipy.ndimage.uniform_filter1d(np.max(abs(traces - gated) ** 2, axis=1), 3)
-        ringing += np.maximum(removed - echo_size**2 - 9 * variance, 0)
-    reach = max(1, round(1 / (stop * np.diff(frequency_hz).mean())))  # of the gate, in points
-    ringing = scipy.ndimage.maximum_filter1d(ringing, 2 * reach + 1)
-    return Gated(gated, spread * np.sqrt(variance / 2), np.sqrt(ringing / 2))
-
-
-def fit_delays(basis: Complex, traces: Complex) -> tuple[Complex, Complex]:
-    """Return the amplitudes of the columns of `basis`, and a square root of their covariance.
-
-    `basis` is [frequency, delay], scaled so that each amplitude is expected to equal the noise.
-    """
-    # By QR: the normal equations of overlapping delays lose too many digits. With the traces as
-    # further columns, R holds all that is needed, and forming Q would double the work.
-    count, columns = basis.shape[1], np.column_stack([basis, traces])
-    tall = np.vstack([columns, np.eye(count, columns.shape[1])])
-    upper, projected = np.hsplit(np.asarray(np.linalg.qr(tall, mode="r"))[:count], [count])
-    amplitudes = np.linalg.solve(upper, projected).reshape(count, *traces.shape[1:])
-    return np.asarray(amplitudes, complex), np.asarray(np.linalg.inv(upper), complex)
-
-
-def _delays(frequency_hz: Real, earliest_share: float, most_cells: float) -> Real:
-    bandwidth = np.ptp(frequency_hz)
-    cells = min(most_cells, bandwidth / np.diff(frequency_hz).max())
-    steps = np.arange(int(cells * _DELAYS_A_CELL)) - int(earliest_share * cells * _DELAYS_A_CELL)
-    return np.asarray(steps / (_DELAYS_A_CELL * bandwidth))
-
-
-def phasors_of(frequency_hz: Real, delays: Real) -> Complex:
-    """Return the response of each delay in seconds, [frequency, delay]."""
-    return np.asarray(np.exp(-2j * np.pi * np.outer(frequency_hz, delays)))
-
-
-def band_window(frequency_hz: Real) -> Real:
-    """Return a Blackman–Harris window over the band, whose weights sum to 1."""
-    turn = 2 * np.pi * (frequency_hz - frequency_hz[0]) / np.ptp(frequency_hz)
-    window = sum(weight * np.cos(k * turn) for k, weight in enumerate(_BLACKMAN_HARRIS))
-    window *= np.gradient(frequency_hz)
-    return np.asarray(window / np.sum(window))
-
-
-def _time_response(frequency_hz: Real, phasors: Complex, traces: Complex) -> Real:
-    """Return the power at each delay, averaged over the traces."""
-    response = phasors.conj().T @ (band_window(frequency_hz)[:, None] * traces)
-    return np.asarray(np.mean(abs(response) ** 2, axis=1))
+    (sample, variance), stays = part(kept), lines / (noise + lines)
+    removed = traces - sample
+    if lines.any():
+        echo, of_echo = part(1 - kept)
+        removed -= stays[:, None] * (removed - echo)
+        variance += stays * (of_echo + noise - variance)
+    passed = np.sqrt(followed + stays * (1 - followed))
+    return Gated(removed, np.sqrt(variance / 2), seen.noise, passed)

@@ -10,10 +10,9 @@ from itertools import product
 import numpy as np
 import scipy
 
-from calibration.arrivals import Arrivals
+from calibration.arrivals import Arrivals, band_window
 from calibration.checks import gating_advice
 from calibration.error_model import CalibrationError
-from calibration.gate import band_window
 from calibration.normal import calibrate
 from calibration.ports import (
     Complex,

@@ -6,7 +6,8 @@ import numpy as np
 
 from calibration import thresholds
 from calibration.error_model import ErrorModel
-from calibration.ports import Complex, Mask, Real, is_transmission, transmission_blocks
+from calibration.gate import without_echoes
+from calibration.ports import Complex, Real, is_transmission, transmission_blocks
 from calibration.smoothing import running_power
 
 
@@ -46,14 +47,9 @@ def _ripple(leakage: Complex) -> float:
     return float(np.std(size - cubic @ np.linalg.lstsq(cubic, size)[0]) / size.mean())
 
 
-def leakage_errors(ratio: Complex, entries: Mask, removed: Complex | None) -> dict[str, Real]:
-    """Return the deviation that leakage leaves in those `entries` of a sweep over its reference.
+def leakage_size(frequency_hz: Real, leakage: Complex) -> Real:
+    """Return the size of what passes the plate together with the sample's own wave.
 
-    `removed` is the leakage that was measured and subtracted, shaped and scaled like `ratio`.
-    Leakage that was not measured is in the reference too, so it cancels where the ratio is 1.
+    What comes later is an echo, and what is left of that is for the gate to remove and count.
     """
-    if removed is None:
-        return {"leakage": thresholds.ASSUMED_LEAKAGE * abs(1 - ratio) * entries}
-    left = thresholds.LEFT_OF_LEAKAGE * np.sqrt(running_power(removed))
-    is_near = entries & (running_power(ratio) < (thresholds.NEAR_LEAKAGE * left) ** 2)
-    return {"leakage": left * is_near} if is_near.any() else {}
+    return np.sqrt(running_power(without_echoes(frequency_hz, leakage)[0]))

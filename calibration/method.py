@@ -23,7 +23,8 @@ class Corrected:
     measured: Mask  # [port, port]; the other entries of `s` mean nothing
     standards_share: Real  # of the noise's variance, which comes from the standards' sweeps
     errors: dict[str, Real]  # what the method leaves besides noise, by source
-    noise: Real | None = None  # known only where a gate has measured it
+    # The size of the leakage that was measured and taken off, or None if it was not measured.
+    leakage: Real | None = None
 
 
 class Corrector(ABC):
@@ -32,20 +33,18 @@ class Corrector(ABC):
     ports: int  # of the sweeps that it corrects
     has_grid = False  # whether cross-polarized entries are corrected
     is_against_plate = False  # whether a sample on metal is measured lying on the plate
+    is_tracked_by_plate = False  # whether the plate's own reflection is divided out
     plate_thickness = 0.0  # m, of a plate that was taken to reflect alike from both sides
+    checks: Sequence[Check] = ()  # those that need the solution
     drift: Drift | None = None  # None where no reference was repeated
 
     @abstractmethod
-    def correct(self, sweep: Complex, delay: Complex | None = None) -> Corrected:
-        """Correct a sweep that is free of switch terms.
-
-        S is multiplied by `delay` [frequency], for a sample that stands before the reference plane.
-        A gate needs that, as it keeps nothing from before time zero.
-        """
+    def correct(self, sweep: Complex) -> Corrected:
+        """Correct a sweep that is free of switch terms. Any echoes stay in it, for the gate."""
 
     def bench_errors(self, s: Complex) -> dict[str, Real]:
-        """Return the deviations, such as drift, that any S [frequency, n, n] of this bench has."""
-        return self.drift.errors(abs(s)) if self.drift else {}
+        """Return the deviations that any S [frequency, n, n] of this bench has, besides drift."""
+        return {}
 
 
 class Calibration(Corrector):
@@ -53,7 +52,6 @@ class Calibration(Corrector):
 
     port_counts: tuple[int, ...]  # that the method can take
     model: ErrorModel
-    checks: Sequence[Check]  # those that need the solution
     facts: dict[str, object]  # for the summary of a result, in types that JSON holds
     horn_match: float  # the typical size of the horns' reflection toward the sample
 
@@ -67,6 +65,6 @@ class Calibration(Corrector):
         """Check the sweeps that exist so far. A fault that leaves nothing to solve is raised."""
 
     @property
-    @abstractmethod
-    def gate_s(self) -> float | None:
-        """The gate in seconds that removes the horns' echoes, or None if the band allows none."""
+    def unresolved_echo(self) -> Real | float:
+        """The size of a trip from horn to horn and back, where no gate can part it from S."""
+        return 0.0

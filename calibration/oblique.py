@@ -2,31 +2,19 @@
 
 import numpy as np
 
-from calibration.arrivals import Arrivals, is_evenly_stepped
-from calibration.error_model import CalibrationError, ErrorModel
-from calibration.gate import gate, gate_before, usable_gate
-from calibration.leakage import fading, leakage_errors
+from calibration.error_model import CalibrationError
+from calibration.leakage import fading, leakage_size
 from calibration.method import Calibration, Corrected, Corrector
-from calibration.ports import (
-    Complex,
-    Real,
-    forward_block,
-    from_front,
-    horns,
-    reflections,
-    transmission_blocks,
-)
-from calibration.thresholds import GATE_SHARE, MIN_SURVIVING_ECHO
+from calibration.ports import Complex, Real, forward_block, from_front, horns, transmission_blocks
 
 
 class Normalisation(Corrector):
-    """Corrector that divides by a reference at the sample's own angles, and gates the ratio.
+    """Corrector that divides by a reference at the sample's own angles.
 
     The reference is the plate if `is_against_plate`, and otherwise the empty holder. `leakage` is
     the other of the two. A `calibration` at normal incidence gives the fixed horn's polarization
-    and the time of the echoes. `gate_s` is the gate that the user stated, in seconds. If the
-    incidence `is_normal`, the sample's reflection returns to the horns and echoes sooner. The
-    reverse sweep is used too if the sample `is_reciprocal`.
+    and the size of the echoes. If the incidence `is_normal`, the sample's reflection returns to
+    the horns. The reverse sweep is used too if the sample `is_reciprocal`.
     """
 
     def __init__(
@@ -35,7 +23,6 @@ class Normalisation(Corrector):
         reference: Complex,
         leakage: Complex | None,
         calibration: Calibration | None = None,
-        gate_s: float | None = None,
         *,
         is_against_plate: bool = False,
         is_normal: bool = False,
@@ -43,63 +30,32 @@ class Normalisation(Corrector):
     ) -> None:
         _require_signal(reference, leakage)
         self.ports, self.is_against_plate = reference.shape[-1], is_against_plate
+        self.is_tracked_by_plate = is_against_plate
         self.has_grid = calibration is not None and calibration.has_grid
         self.drift = calibration.drift if calibration else None
-        self._frequency_hz, self._calibration, self._leakage = frequency_hz, calibration, leakage
-        self._reference, self._stated_gate = self._less_leakage(reference), gate_s
+        self.frequency_hz, self._calibration, self._leakage = frequency_hz, calibration, leakage
+        self._reference = self._less_leakage(reference)
         self._is_normal, self._is_reciprocal = is_normal, is_reciprocal
 
-    def correct(self, sweep: Complex, delay: Complex | None = None) -> Corrected:
+    def correct(self, sweep: Complex) -> Corrected:
         ratio = self._ratio(self._less_leakage(sweep))
         identity, has_leakage = np.eye(ratio.shape[1], dtype=bool), self._leakage is not None
         theirs = abs(ratio) ** 2 + has_leakage * abs(identity - ratio) ** 2
-        ratio = ratio if delay is None else ratio * delay[:, None, None]
-        stop, round_trips, left_in = self._echoes(ratio)
-        errors, noise = {}, None
-        if stop is not None:
-            bound = None if round_trips is None else 2 * self._echo_size(round_trips, ratio)
-            gated = gate(self._frequency_hz, ratio.reshape(len(ratio), -1), stop, bound)
-            ratio, noise = gated.traces.reshape(ratio.shape), gated.noise[:, None, None]
-            errors["gate"] = gated.cut_ringing[:, None, None]
         block = -ratio if self.is_against_plate else ratio
         s, measured, share = (
             from_front(each, self.is_against_plate)
             for each in (block, np.ones(block.shape[1:], bool), theirs / (theirs + 1))
         )
-        if np.any(left_in):
-            errors["echoes"] = self._echo_size(left_in, ratio)[:, None, None] * fading(s)
-        leakage = None if self._leakage is None else self._ratio(self._leakage)
-        for source, error in leakage_errors(ratio, identity, leakage).items():
-            errors[source] = from_front(error, self.is_against_plate)
-        return Corrected(s, measured, share, errors, noise)
+        errors, leakage = dict[str, Real](), None
+        if self._calibration and np.any(echo := self._calibration.unresolved_echo):
+            errors["echoes"] = self._echo_size(echo, ratio)[:, None, None] * fading(s)
+        if self._leakage is not None:
+            size = leakage_size(self.frequency_hz, self._ratio(self._leakage))
+            leakage = from_front(size, self.is_against_plate)
+        return Corrected(s, measured, share, errors, leakage)
 
     def bench_errors(self, s: Complex) -> dict[str, Real]:
         return self._calibration.bench_errors(s) if self._calibration else {}
-
-    def _echoes(self, ratio: Complex) -> tuple[float | None, Real | float | None, Real | float]:
-        """Return the gate in seconds, the size of the horns' echoes, and that of those left in."""
-        f, calibration, stated = self._frequency_hz, self._calibration, self._stated_gate
-        if calibration:
-            stop, size = calibration.gate_s, abs(round_trip(calibration.model)).max(axis=1)
-            stop = holder_gate(f, calibration, stated) if self._is_normal else stop
-            return stop, size, 0.0 if stop else size
-        stop = usable_gate(f, stated)
-        if not is_evenly_stepped(f):
-            return stop, None, 0.0
-        passed = [
-            x for x in (self._reference, self._reference.swapaxes(1, 2)) if forward_block(x).any()
-        ]
-        lags, sizes = Arrivals.of(f, forward_block(passed[0])[:, 0, 0]).lags()
-        if not len(lags):
-            return stop, None, 0.0
-        # An echo within one horn's own cable is in the sample's sweep too, and divides out.
-        survives = Arrivals.of(f, ratio[:, 0, 0]).size_at(lags) > MIN_SURVIVING_ECHO * sizes
-        survives[sizes.argmax()] |= not survives.any()
-        # At normal incidence the first echo is from the holder, about half way between the horns.
-        stops = GATE_SHARE * lags / (1 + self._is_normal)
-        stop = stop or next(filter(None, (usable_gate(f, float(x)) for x in stops[survives])), None)
-        is_inside = survives & (stops < (stop or np.inf) * (not stated or not stop))
-        return stop, float(sizes.sum()), float(sizes[is_inside].sum())
 
     def _echo_size(self, round_trips: Real | float, ratio: Complex) -> Real:
         """Return the echo's size in S, from that of one trip between the horns and back."""
@@ -135,22 +91,6 @@ class Normalisation(Corrector):
                 ratio = horn[:, front, front] @ ratio @ np.linalg.inv(horn[:, front, front])
             ratios.append(ratio)
         return np.asarray(np.mean(ratios or [0 * forward_block(sample)], axis=0), complex)
-
-
-def holder_gate(frequency_hz: Real, calibration: Calibration, stated: float | None) -> float | None:
-    """Return the gate, in seconds, that removes the echoes between a horn and the holder."""
-    if stated or calibration.gate_s is None:
-        return calibration.gate_s
-    stop = gate_before(frequency_hz, reflections(calibration.model.source_match))
-    # With a coarse step, the echo from horn to horn may fold back to an earlier time still.
-    return stop and min(stop, calibration.gate_s)
-
-
-def round_trip(model: ErrorModel) -> Complex:
-    """Return the factor of one trip from horn to horn and back, [frequency, polarization]."""
-    front, back = horns(model.source_match)
-    match = reflections(model.source_match)
-    return np.asarray(match[:, front] * match[:, back])
 
 
 def _require_signal(reference: Complex, leakage: Complex | None) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
 Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
 
 
 def horns(sweep: NDArray[Any]) -> tuple[slice, slice]:

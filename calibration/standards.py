@@ -50,7 +50,6 @@ class Standards:
     fixture: EmptyFixture = EmptyFixture()
     has_switch_terms: bool = False  # whether measured ones were removed
     switch_error: float = 0.0  # in S, that is left where they were estimated or are missing
-    gate_s: float | None = None  # as the user stated it
     plate_defocus: Complex | float = 1.0  # what a focused beam makes of the back face's reflection
     stated_drift: float = 0.0  # radians, as a standard deviation
     stated_flex: float = 0.0  # likewise

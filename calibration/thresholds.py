@@ -35,6 +35,7 @@ MAX_STATED_DRIFT_EXCESS = 3  # standard deviations, where the user has stated dr
 MAX_GATE_ERROR = 0.005  # chosen, as for drift
 MAX_ABSORBER_REFLECTION = 10 ** (-30 / 20)  # which then is the calibration's directivity
 MAX_PLATE_PHASE = 0.02  # radians of reflection, which is 0.1 mm of thickness at 10 GHz
+MAX_PLATE_TRACKING = 0.1  # radians; so much of the plate's reflection may come from its edge
 MIN_SWITCH_ASYMMETRY = 1e-3  # between forward and reverse; noise alone gives less
 MAX_MISSING_SWITCH_EFFECT = 3e-3  # terms of −22 dB give 0.01 to 0.05, and a corrected analyser none
 MIN_SWITCH_WORSENING = 2.0  # times the asymmetry that the sweeps have with other terms or none
@@ -50,9 +51,6 @@ MIN_PLATE_SINE = 0.2  # of a plate's phase thickness, below which it shows no er
 MAX_CROSS_POLARIZED_ECHO = 0.05  # of an echo; a horn's leakage of −30 dB, met twice
 SMOOTHING_POINTS = 21  # keeps noise, which is counted elsewhere, out of a systematic error
 MAX_FLEX_WIDENING = 2.2  # Student's t for two repeats; that for one, 6.5, would drown every result
-SHARED_FLEX = (
-    1.5  # times a stated flex: S21 and S12 share it, and the arm's reflection has it twice
-)
 MAX_STATED_FLEX_EXCESS = 2.0  # the rms of two draws exceeds twice their deviation 2 times in 100
 ORDINARY_TRANSMISSION = 0.2  # an error that is stated in S shrinks with a weaker transmission
 LEFT_OF_LEAKAGE = 0.1  # chosen: a sample's edges and seat are not quite those of the plate
@@ -60,17 +58,36 @@ ASSUMED_LEAKAGE = 2e-3  # chosen: −54 dB past the holder, where no sweep measu
 NEAR_LEAKAGE = 100  # times what is left of it; a stronger entry is moved by less than 0.1 dB
 GRID_MODEL_ERROR = 0.002  # relative; a grid that is 10 µm off the plate's plane, at 10 GHz
 
+# Smooth errors that no gate removes, on a bench that shows echoes. They were chosen on simulated
+# benches whose horns and lenses scatter into many modes.
+TRACKING = 0.01  # of a reflection
+TRACKING_AFTER_PLATE = 0.003  # where the plate's own reflection has been divided out
+DIRECTIVITY = 1e-3
+LEAST_LEAKAGE = 1e-3  # times 1 − T
+UNMEASURED_LEAKAGE, SPREAD_LEAKAGE = 3e-3, 0.02  # the second is for plain horns
+LEAKAGE_BY_OUTLINE = 1 / 3  # of what passes the plate, as the sample's outline is not the same
+MAX_PLATE_LEAKAGE = 10 ** (-35 / 20)  # above it, an outline that is 4 mm off moves ε by over 0.5 %
+
 # Gates
-GATE_SHARE = 0.7  # of the time until the first echo; the rest is left for the echo's own width
-MAX_SHIELD_TRANSMISSION = 0.03  # −30 dB; a usual noise of 3e-4 is 0.1 dB there
 USUAL_PERIOD = 40e-9  # s; 1/step must exceed the plate's delay, which is 15 to 30 ns with cables
-MIN_GATE_CELLS = 6  # a shorter gate cuts into the window's main lobe
-GATE_LEAD_CELLS = 5  # kept before time zero, as the window spreads the first arrival over four
+NEAREST_HORN = 1e-9  # s, there and back; what arrives sooner is from the sample or its stand
+MIN_GATE_CELLS = 2.5  # on each side; a shorter gate cuts into the window's main lobe
+MIN_ECHO_CELLS = 3.5  # after the sample's own wave; the window merges an earlier echo with it
 CLEAR_CELLS = 6  # between two arrivals that a gate separates up to the band's edges
 MIN_KEPT_POWER = 1e-4  # of the peak: the window hides ringing near the band's edges
 MIN_PEAK_OVER_FLOOR = 30  # in power; noise reaches it with a chance of exp(−30)
-MIN_ECHO_POWER = 1e-6  # of the main arrival's; a weaker echo is under a usual sweep's noise
+MIN_ECHO = 2e-4  # a weaker echo is under a usual sweep's noise
+MIN_ECHO_POWER = 1e-6  # of the main arrival's; the window's side lobes are a quarter of it
+MIN_ECHO_RISE = 4  # in power, over the lowest level between it and the sample's own wave
 NOTABLE_ECHO_POWER = 0.003  # of the strongest echo's; a weaker one does not shorten the gate
-MIN_SURVIVING_ECHO = 0.2  # of an echo, in a ratio of sweeps; one that both share leaves nothing
-MIN_HORN_ECHO_POWER = 1e-3  # of the plate's echo; anything stronger in the empty view is the horn's
+RINGING_FALL = 8  # the power of the time by which ringing is taken to fall behind an echo
+# In power, over the median along frequency. A sum of echoes seldom reaches the first, and hardly
+# ever the second.
+LINE_OVER_ECHOES = 8, 25
+TURNS_IN_LINE = 1.5, 2.5  # of phase over its width; one line has under one, and two have more
+FALSE_ECHO = 1e-8  # the chance that noise is taken for an echo at one delay
+GATED_NOISE = 1e-3  # more noise is a larger error than a usual bench leaves, and is gated too
+USUAL_ECHO = 4e-9  # s, from a horn 0.6 m away; the gate of such noise ends before it
+LINES_IN_BAND = 40  # a line is sought over one part in this many of the band
+MIN_HORN_ECHO_POWER = 1e-3  # of the plate's echo; anything stronger in the empty view is notable
 MAX_GUESSED_ECHO = 0.3  # a horn of −10 dB, where the sweep cannot show its echo

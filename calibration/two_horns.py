@@ -9,18 +9,16 @@ import numpy as np
 
 from calibration import checks, thresholds
 from calibration.checks import Check, decibels
-from calibration.drift import Drift, Repeat
+from calibration.drift import Change, Drift, Repeat
 from calibration.error_model import CalibrationError, ErrorModel
-from calibration.gate import gate_before, usable_gate
-from calibration.leakage import fading, leakage_errors, without_inner_leakage
+from calibration.gate import resolves_echo
+from calibration.leakage import fading, leakage_size, without_inner_leakage
 from calibration.method import Calibration, Corrected
 from calibration.normal import calibrate
-from calibration.oblique import round_trip
 from calibration.ports import (
     Complex,
     Real,
     horns,
-    of_other_horn,
     reflections,
     transmission_blocks,
     transmissions,
@@ -68,9 +66,8 @@ class TwoHorns(Calibration):
         is_air = not any(each.flag == "line_medium" for each in self._findings[0].checks)
         if standards.fixture.is_free_space and is_air:
             self._findings.append(self._assess_plate())
-        changes = [(self._change(each), each.arm_moved) for each in standards.repeats]
-        self.drift = Drift.of(changes, standards.stated_flex)
-        if self.drift:
+        if standards.repeats:
+            self.drift = Drift([*map(self._change, standards.repeats)], standards.stated_flex)
             self._findings.append(
                 Findings([checks.drift(self.drift.largest, standards.stated_change)])
             )
@@ -101,13 +98,13 @@ class TwoHorns(Calibration):
                 yield Check(f"the {role} blocks the beam, to {decibels(leaked)}")
 
     @cached_property
-    def gate_s(self) -> float | None:
-        f, stop = self._standards.frequency_hz, self._standards.gate_s
-        if stop is None and len(f) > 2:
-            return gate_before(f, round_trip(self.model))
-        return usable_gate(f, stop)
+    def unresolved_echo(self) -> Real | float:
+        match = reflections(self.model.source_match)
+        front, back = horns(match)
+        trip = match[:, front] * match[:, back]
+        return 0.0 if resolves_echo(self._standards.frequency_hz, trip) else abs(trip).max(axis=1)
 
-    def correct(self, sweep: Complex, delay: Complex | None = None) -> Corrected:
+    def correct(self, sweep: Complex) -> Corrected:
         s = self.model.correct(sweep)
         # All sweeps are taken to be equally noisy, so equal perturbations give their shares.
         theirs, its_own = (
@@ -116,29 +113,23 @@ class TwoHorns(Calibration):
         )
         share, errors = theirs / (theirs + its_own), self._errors(sweep, s)
         s = without_inner_leakage(self.model, self._standards.plate, sweep)
-        leakage = transmission_blocks(self.model.remove_tracking(2 * self.model.directivity))
-        errors |= leakage_errors(s, of_other_horn(np.eye(self.ports, dtype=bool)), leakage)
-        s = s if delay is None else s * delay[:, None, None]
-        return Corrected(s, np.ones(s.shape[1:], bool), share, errors)
+        return Corrected(s, np.ones(s.shape[1:], bool), share, errors, self._leakage)
 
     def bench_errors(self, s: Complex) -> dict[str, Real]:
-        errors = {}
-        if self._standards.switch_error:
-            errors["switch_terms"] = self._standards.switch_error * fading(s)
-        if self.drift:
-            errors |= self.drift.errors(abs(s) + thresholds.DRIFTING_DIRECTIVITY * fading(s))
-        return errors
+        error = self._standards.switch_error
+        return {"switch_terms": error * fading(s)} if error else {}
 
-    def _change(self, repeat: Repeat) -> Real:
-        """Return the relative change of one pass through the worst channel, [frequency]."""
+    @cached_property
+    def _leakage(self) -> Real:
+        passed = transmission_blocks(self.model.remove_tracking(2 * self.model.directivity))
+        return leakage_size(self._standards.frequency_hz, passed)
+
+    def _change(self, repeat: Repeat) -> Change:
         s = self.model.correct(repeat.sweep)
-        if repeat.is_plate:  # whose echo passes through its cable twice
-            change = (
-                reflections(s) / reflections(self.model.correct(self._standards.plate)) - 1
-            ) / 2
-        else:
-            change = transmissions(s) - 1
-        return np.asarray(abs(without_noise(change)).max(axis=1))
+        if not repeat.is_plate:
+            return Change.of(transmissions(s), 1, repeat.arm_moved)
+        first = reflections(self.model.correct(self._standards.plate))
+        return Change.of(reflections(s) / first, 2, repeat.arm_moved)
 
     def _errors(self, sweep: Complex, s: Complex) -> dict[str, Real]:
         errors: dict[str, Real] = {}

@@ -38,8 +38,8 @@ from labctl.data.schemas.measurement_record import LabFields, Text
 from labctl.data.schemas.poses import Pose, Poses
 from labctl.data.schemas.stack_entries import StackPart
 from labctl.data.schemas.stack_file import Polarization
-from labctl.data.schemas.standards import PlateThickness
-from labctl.data.units import Angle, Thickness, Time
+from labctl.data.schemas.standards import PlateThickness, StatedGate
+from labctl.data.units import Angle, Thickness
 from labctl.errors import InputError
 from labctl.extraction.models import AUTO, NONE, model_named
 from labctl.physics.incidence import wavenumber
@@ -80,7 +80,7 @@ class CalibrationConfig(Section):
     plate_thickness: PlateThickness = 0.0
     line_length: Annotated[tuple[_LineLength, ...], BeforeValidator(_as_list), ONE_OR_SEVERAL] = ()
     wire_grid: bool | None = None  # by default, only dual-polarized horns use one
-    gate: Time | None = None
+    gate: StatedGate | None = None
     reuse: str | None = None  # an earlier run's folder, relative to the config
 
     @model_validator(mode="after")

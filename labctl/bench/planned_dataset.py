@@ -15,7 +15,7 @@ from labctl.bench.limits import require_reachable
 from labctl.bench.steps import Arrangement, Repeat, Setup, Step
 from labctl.data import formats
 from labctl.data.schemas.poses import Pose
-from labctl.data.units import LENGTH, TIME
+from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.models import model_named
 
@@ -47,7 +47,7 @@ def plan_dataset(file: ConfigFile, steps: list[Step]) -> Content:
         "model": config.model,
         **{key: file.as_written(key) for key in _AS_WRITTEN},
         "calibration": shared,
-        "gate": config.calibration.gate and TIME.write(config.calibration.gate),
+        "gate": config.calibration.model_dump(mode="json")["gate"],
         "measurements": measurements,
     }
     named: Content = _with_file_names(content, set(steps).__contains__)
@@ -96,6 +96,9 @@ def _parallel(config: Config, horns: str | None) -> list[Content]:
                 each["empty"] = empty
             if geometry and (method != "empty" or config.calibration.has_plate):
                 each["plate"] = plate
+            elif method == "analyser" and config.calibration.has_plate:
+                thickness = LENGTH.write(config.calibration.plate_thickness)
+                each["plate"] = {"file": plate, "thickness": thickness}
             if calibration and not (method == "plate" and pose.theta):
                 each["calibration"] = calibration
             found.append(each)

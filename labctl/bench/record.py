@@ -134,7 +134,10 @@ class Record:
         s = sweep.values[:, : step.ports, : step.ports]
         write_touchstone(self.folder / step.file, sweep.frequency_hz, s, comments)
         self.note("sweeps", {"file": step.file, "angles": angles})
-        if step == next(x for x in reversed(self.steps) if x.setup == Setup.SAMPLE):
+        last = next(x for x in reversed(self.steps) if x.setup == Setup.SAMPLE)
+        if self.has(last):
+            self._save_dataset(self._dataset_content() | {"swept_at": self._times()})
+        if step == last:
             stated = self._dataset_content().get("record") or {}
             self._update_record(self._facts() | {key: stated.get(key) for key in _OF_THE_LAB})
 
@@ -205,6 +208,15 @@ class Record:
         content = self._dataset_content()
         facts = (content.get("record") or {}) | facts
         self._save_dataset(content | {"record": {key: x for key, x in facts.items() if x}})
+
+    def _times(self) -> dict[str, float]:
+        """Return when each sweep was taken, in seconds. A simulated bench counts its sweeps."""
+        files = {step.file for step in self.steps}
+        sweeps = [each for each in self._manifest["sweeps"] if each["file"] in files]
+        if self._manifest["simulated"]:
+            return {x["file"]: number for number, x in enumerate(sweeps) if "copied_from" not in x}
+        start = min(map(_measured, sweeps), default=datetime.now(UTC))
+        return {x["file"]: round((_measured(x) - start).total_seconds()) for x in sweeps}
 
     def _dataset_content(self) -> Any:
         path = self.folder / DATASET_FILE

@@ -7,6 +7,7 @@ from pathlib import Path
 from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
 from labctl.bench.hardware import SIMULATED
 from labctl.data.schemas.given_values import converted
+from labctl.data.schemas.standards import time_or_word
 from labctl.data.units import LENGTH, TIME, Dimension, parse_complex
 from labctl.errors import InputError
 from labctl.extraction.models import AUTO, MODELS, NONE, model_named
@@ -60,7 +61,7 @@ MODEL = Field(
     "Space takes the next",
     tuple(dict.fromkeys((AUTO, *MODELS, NONE))),
 )
-GATE = Field("calibration.gate", "Gate", _amount(TIME), "blank = automatic")
+GATE = Field("calibration.gate", "Gate", time_or_word, "blank = automatic; or none")
 SIMULATED_EPS = Field(
     "simulation.eps",
     "Simulated ε",
@@ -106,7 +107,7 @@ def values_of(file: ConfigFile) -> dict[str, str]:
         THICKNESS.key: thickness_text(config),
         TOLERANCE.key: LENGTH.write(tolerance) if tolerance else "",
         MODEL.key: config.model,
-        GATE.key: TIME.write(gate) if gate else "",
+        GATE.key: TIME.write(gate) if isinstance(gate, float) else gate or "",
         **({SIMULATED_EPS.key: simulated_eps(file)} if is_all_simulated(config) else {}),
     }
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from calibration.gate import band_window, can_gate, gate
+from calibration.arrivals import band_window
+from calibration.gate import Grid, Window, gate
 from instruments.vna import Sweep
 from labctl.arrays import Complex, Real
 
 # Times are counted in cells of 1/bandwidth, as the gate counts them.
-_LEAD_CELLS = 5  # that the gate keeps before the main arrival
+_LEAD_CELLS = 10  # that are shown before the main arrival
 _NEAREST_ECHO_CELLS = 9
 _GATE_SHARE = 0.7  # of the time until the echo, as in a run
 _SAMPLES_A_CELL = 8
@@ -44,7 +45,7 @@ def trace_of(sweep: Sweep, entry: tuple[int, int], stop: float | None) -> Trace:
     cell, count = 1 / float(np.ptp(f)), _SAMPLES_A_CELL * len(f)
     response = abs(np.fft.ifft(band_window(f) * s, count)) * count
     tick, peak = 1 / (count * float(f[1] - f[0])), int(response.argmax())
-    lead = min(2 * _LEAD_CELLS * _SAMPLES_A_CELL, count // 4)
+    lead = min(_LEAD_CELLS * _SAMPLES_A_CELL, count // 4)
     delay, response = (np.arange(count) - lead) * tick, np.roll(response, lead - peak)
 
     peaks = find_peaks(response)[0]
@@ -53,9 +54,9 @@ def trace_of(sweep: Sweep, entry: tuple[int, int], stop: float | None) -> Trace:
         stop = _GATE_SHARE * (_NEAREST_ECHO_CELLS * cell if echo is None else float(delay[echo]))
     removed = _strongest(response, peaks[delay[peaks] > stop], count)
     gated = None
-    if can_gate(f, stop):
-        from_the_arrival = s * np.exp(2j * np.pi * f * peak * tick)
-        gated = decibels(gate(f, from_the_arrival[:, None], stop).traces[:, 0])
+    if (grid := Grid(f)).allows(stop):
+        arrived = (s * np.exp(2j * np.pi * f * peak * tick))[:, None]
+        gated = decibels((arrived - gate(grid, arrived, Window(gate=stop)).removed)[:, 0])
     shown, level = delay <= max(3 * stop, 40 * cell), decibels(response)
     return Trace(
         asked,
@@ -64,7 +65,7 @@ def trace_of(sweep: Sweep, entry: tuple[int, int], stop: float | None) -> Trace:
         gated,
         delay[shown],
         level[shown],
-        (-_LEAD_CELLS * cell, stop),
+        (-stop, stop),
         peak * tick,
         None if removed is None else float(level[removed] - level.max()),
     )

@@ -14,7 +14,8 @@ from calibration.method import Calibration
 from calibration.methods import METHODS
 from calibration.reciprocity import switch_effect
 from calibration.standards import EmptyFixture, Grid, Standards
-from labctl.arrays import Complex, Mask, Real
+from labctl.arrays import Complex, Mask
+from labctl.correction.drift import Repeated
 from labctl.correction.reused_calibration import Reused, reused
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.standards import CalibrationSpec
@@ -105,7 +106,6 @@ def read_standards(
         EmptyFixture(fixture.is_free_space, fixture.index, fixture.cutoff_hz),
         bool(stated.switch_terms),
         0.0,
-        dataset.gate,
         plate_factor(beam, sweeps.frequency_hz, stated.plate.thickness) ** 2 if beam else 1.0,
         *dataset.uncertainty.cable_radians,
         len(stated.lines) - len(lines),
@@ -141,6 +141,16 @@ def require_same_sweep(group: CalibrationGroup, sources: Sources, name: str) -> 
     )
 
 
+def _repeated_reference(dataset: Dataset, each: MeasurementSpec, sweeps: SweepReader) -> Repeated:
+    names = [each.reference or "", *each.reference_again]
+    first = sweeps.s(names[0], (2, 4))
+    changes = [transmission_change(first, sweeps.s(x, first.shape[-1:])) for x in names[1:]]
+    flex = dataset.uncertainty.cable_radians[1]
+    if each.geometry == "bistatic" and flex:  # whoever states a flex has an arm that moves
+        changes = [replace(change, arm_moved=True) for change in changes]
+    return Repeated(Drift(changes, flex), names, each.polarization)
+
+
 class CalibrationSet:
     """All the calibrations of a dataset, solved, with what their checks found."""
 
@@ -161,27 +171,28 @@ class CalibrationSet:
             except CalibrationError as error:
                 raise CalibrationError(f"{label}{error}") from None
             self.checks += [Check(label + each.text, each.flag, each.where) for each in found]
-        self._reference_changes: dict[object, list[Real]] = {}
-        for each in (x for x in dataset.measurements if x.reference_again):
-            first = sweeps.s(each.reference or "", (2, 4))
-            self._reference_changes.setdefault(each.polarization, []).extend(
-                transmission_change(first, sweeps.s(name, first.shape[-1:]))
-                for name in each.reference_again
-            )
-        changes = [x for some in self._reference_changes.values() for x in some]
-        if changes and "drift" not in self.flags():
+        self._of_references = {
+            id(each): _repeated_reference(dataset, each, sweeps)
+            for each in dataset.measurements
+            if each.reference_again
+        }
+        if self._of_references and "drift" not in self.flags():
+            largest = np.max([x.drift.largest for x in self._of_references.values()], axis=0)
             expected = float(np.hypot(*dataset.uncertainty.cable_radians))
-            self.checks.append(checks.drift(np.max(changes, axis=0), expected))
+            self.checks.append(checks.drift(largest, expected))
 
     def of(self, each: MeasurementSpec) -> tuple[SweepReader, Calibration | None]:
         """Return the reader that removes a measurement's switch terms, and its calibration."""
         return self._solved.get(id(each), (self._sweeps, None))
 
-    def reference_drift(self, each: MeasurementSpec) -> Drift | None:
-        """Return the drift that the key `reference_again` shows, at the same setting if it can."""
-        own = self._reference_changes.get(each.polarization)
-        changes = own or [x for some in self._reference_changes.values() for x in some]
-        return Drift.of([(change, False) for change in changes])
+    def repeated(self, each: MeasurementSpec) -> list[Repeated]:
+        """Return the repeated references that show a sweep's drift, with the nearest first."""
+        found = [*filter(None, [self._of_references.get(id(each))])]
+        if (solved := self.of(each)[1]) and solved.drift and (stated := self.stated(each)):
+            names = (stated.holder, *(x.file for x in stated.repeats), stated.thru_again)
+            found.append(Repeated(solved.drift, [*filter(None, names)], each.polarization))
+        others = [x for key, x in self._of_references.items() if key != id(each)]
+        return found + ([x for x in others if x.polarization == each.polarization] or others)
 
     def stated(self, each: MeasurementSpec) -> CalibrationSpec | None:
         """Return the standards of a measurement's calibration, also where that is reused."""
@@ -236,14 +247,13 @@ class CalibrationSet:
         solved = method(standards)
         found += solved.checks
         self._solved |= {id(each): (sweeps, solved) for each in group.served}
-        is_gated = solved.is_against_plate or any(each.reference for each in group.served)
         self._qualities.append(
             {
                 "method": stated.method,
                 "wire_grid": stated.grid is not None,
                 "median_horn_match_db": round(float(20 * np.log10(solved.horn_match + 1e-15)), 1),
                 "median_drift": float(np.median(solved.drift.largest)) if solved.drift else None,
-                "gate_s": solved.gate_s if is_gated else None,
+                "gate_s": None,  # until the sweeps have been gated
                 "reused_from": group.origin.name if group.origin else None,
                 "checks": [{"passed": not each.flag, "text": each.text} for each in found],
                 **solved.facts,

@@ -1,11 +1,12 @@
 """A dataset on disk becomes S on the sample's faces, pose by pose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from calibration.error_model import CalibrationError
+from calibration.gate import Grid
 from labctl.arrays import Mask
 from labctl.correction import unturned_horns
 from labctl.correction.calibrations import CalibrationSet
@@ -15,12 +16,14 @@ from labctl.correction.geometry_check import geometry_doubt
 from labctl.correction.magnitudes import Magnitudes, file_without_phase
 from labctl.correction.reference_planes import Mountings
 from labctl.correction.single_horns import SingleHorns
+from labctl.correction.thresholds import USUAL_WAIST_ERROR, USUAL_WAVEFRONT_ERROR
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.fixtures import Fixture
 from labctl.errors import InputError
 from labctl.loading.sources import Sources
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.gating import gated
 from labctl.measurement.observations import Observations
 
 
@@ -68,9 +71,8 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
     for each in dataset.measurements:
         reader, solved = calibrations.of(each)
         mounting = mountings.of(each, sources[each.file].header, reader, solved)
-        drift = calibrations.reference_drift(each)
-        deviations = Deviations(dataset, sweeps.frequency_hz, drift, remarks)
-        deembedder = Deembedder(dataset, reader, solved, horns, deviations)
+        deviations = Deviations(dataset, sweeps.frequency_hz, calibrations.repeated(each), remarks)
+        deembedder = Deembedder(dataset, reader, solved, horns, deviations, calibrations.checks)
         if not (found := deembedder.observe(each, mounting)):
             raise _nothing_measured(each, sweeps)
         observations += [(each, observation) for observation in found]
@@ -86,11 +88,18 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
         sources[x.file].noise is not None for x in dataset.measurements
     ):
         notes.append("The noise is taken from the uncertainties in the file.")
+    grid = Grid(sweeps.frequency_hz)
+    corrected = tuple(gated(grid, each) for each in horns.unmixed(observations))
+    uncertainty = dataset.uncertainty.of_geometry(beam, sweeps.frequency_hz)
+    if beam and any(each.gating and each.gating.is_real for each in corrected):
+        waist = uncertainty.waist or USUAL_WAIST_ERROR
+        wavefront = USUAL_WAVEFRONT_ERROR if beam.distance else 0.0
+        uncertainty = replace(uncertainty, waist=waist, wavefront=wavefront)
     measurements = Observations(
         sweeps.frequency_hz,
-        tuple(horns.unmixed(observations)),
+        corrected,
         dataset.fixture.cutoff_hz,
-        dataset.uncertainty.of_geometry(beam, sweeps.frequency_hz),
+        uncertainty,
         dataset.estimate,
         dataset.fixture.is_free_space,
         beam,

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.checks import Check
 from calibration.method import Calibration, Corrected, Corrector
-from calibration.oblique import Normalisation, holder_gate
-from calibration.precalibrated import Precalibrated
-from calibration.regating import is_shielded, with_less_noise, without_crossed_echoes
+from calibration.oblique import Normalisation
+from calibration.precalibrated import Plate, Precalibrated
 from labctl.arrays import Complex, Mask, Real
 from labctl.correction.deviations import Deviations, averaged
 from labctl.correction.placement import among_pose, crossed_ports, signs_in_pose
@@ -20,11 +20,11 @@ from labctl.correction.thresholds import (
 )
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.errors import InputError
-from labctl.extraction.models import NONE
 from labctl.loading.entries import copied_entries, measured_entries, one_way
 from labctl.loading.impedance import completed, wave_impedance
 from labctl.loading.sweeps import SweepReader
 from labctl.measurement.observations import Observation
+from labctl.physics.beam import plate_factor
 from labctl.physics.incidence import (
     BACK,
     FRONT,
@@ -44,6 +44,7 @@ class Deembedder:
     calibration: Calibration | None
     single_horns: SingleHorns
     deviations: Deviations
+    checks: list[Check]  # that it adds to
 
     def observe(self, stated: MeasurementSpec, mounting: Mounting) -> list[Observation]:
         """Return the mean of a file and its repeats.
@@ -73,17 +74,25 @@ class Deembedder:
         ports = sweeps.s(stated.file, (calibration.ports,) if calibration else (2, 4)).shape[-1:]
         reference = sweeps.s(stated.reference, ports)
         if not stated.is_horn_to_horn:
-            return Precalibrated(sweeps.kz, reference)
+            plate = None
+            if stated.plate:
+                plate = Plate(sweeps.s(stated.plate, ports), stated.plate_thickness, self._defocus)
+            found = Precalibrated(sweeps.frequency_hz, sweeps.kz, reference, plate)
+            self.checks.extend(found.checks)
+            return found
         return Normalisation(
             sweeps.frequency_hz,
             reference,
             sweeps.s(stated.leakage, ports) if stated.leakage else None,
             calibration,
-            self.dataset.gate,
             is_against_plate=stated.geometry == "bistatic",
             is_normal=stated.geometry == "in-line" and abs(stated.theta) < MAX_NORMAL_DEGREES,
             is_reciprocal=self.dataset.is_reciprocal,
         )
+
+    def _defocus(self, plate_thickness: float) -> Complex | float:
+        f, beam = self.sweeps.frequency_hz, self.dataset.beam
+        return plate_factor(beam.at(f), f, plate_thickness) if beam else 1.0
 
     def _as_stored(
         self, stated: MeasurementSpec, mounting: Mounting, name: str
@@ -121,7 +130,7 @@ class Deembedder:
         if (error := self.sweeps.interpolation_error(name)) is not None:
             more = {"interpolation": error[:, None, None]}
             found = [replace(each, errors={**each.errors, **more}) for each in found]
-        return [each for each in found if each.measured.any()]
+        return [self.deviations.of_calibrated(stated, x) for x in found if x.measured.any()]
 
     def _with_mismatch(
         self,
@@ -157,12 +166,13 @@ class Deembedder:
         on_plate = corrector.is_against_plate and mounting.on_metal and fixture.is_free_space
         is_back = stated.side == "back"
         stands_out = on_plate or (is_back and stated.turned == "holder")
-        delay = np.exp(-2j * kz * mounting.depth) if stands_out else None
-        found = corrector.correct(self.sweeps.s(name, (corrector.ports,)), delay)
+        found = corrector.correct(self.sweeps.s(name, (corrector.ports,)))
+        if stands_out:
+            found = replace(found, s=found.s * np.exp(-2j * kz * mounting.depth)[:, None, None])
         if stated.reference:
             mounting = replace(mounting, offsets=(0.0, 0.0))
-        elif self.calibration and fixture.is_free_space:
-            found = self._regated(stated, found, self.calibration)
+        elif self.calibration and self.single_horns.is_crossed_at(stated):
+            found = _with_crossed_echoes(found, self.calibration)
         observation = self._placed(stated, mounting, found.s, found.measured)
         if is_back:
             observation = replace(observation, replaces_air=stands_out)
@@ -170,23 +180,10 @@ class Deembedder:
             # The planes stay where they were for the thru, so the back face lies beyond them.
             on_faces = observation.moved(kz, 0, mounting.depth * fixture.index)
             observation = replace(on_faces, replaces_air=fixture.index == 1, on_plate=on_plate)
+        observation = replace(observation, plate_thickness=corrector.plate_thickness)
         if not stated.reference:
-            observation = replace(
-                observation, geometry="floquet", plate_thickness=corrector.plate_thickness
-            )
-        return self.deviations.added(stated, observation, found, corrector)
-
-    def _regated(
-        self, stated: MeasurementSpec, found: Corrected, calibration: Calibration
-    ) -> Corrected:
-        f, is_crossed = self.sweeps.frequency_hz, self.single_horns.is_crossed_at(stated)
-        # A fit gains nothing from a gate, as it weighs each point by its noise.
-        if not (is_crossed or (self.dataset.model == NONE and is_shielded(found))):
-            return found
-        stop = holder_gate(f, calibration, self.dataset.gate)
-        if is_crossed:
-            return without_crossed_echoes(f, found, stop, calibration.horn_match)
-        return with_less_noise(f, found, stop)
+            observation = replace(observation, geometry="floquet")
+        return self.deviations.added(stated, name, observation, found, corrector)
 
     def _placed(
         self,
@@ -258,3 +255,15 @@ class Deembedder:
             )
             return s
         return moved
+
+
+def _with_crossed_echoes(found: Corrected, calibration: Calibration) -> Corrected:
+    """Count what no gate can remove from parallel single horns, if the sample cross-polarizes.
+
+    The calibration knows each horn's match in its own polarization only. What the sample turns
+    into the other one comes back uncorrected, and each of two passes turns at most 1/√2.
+    """
+    if not np.any(calibration.unresolved_echo):
+        return found
+    echoes = np.full((len(found.s), 1, 1), calibration.horn_match / 4)
+    return replace(found, errors={**found.errors, "echoes": echoes})

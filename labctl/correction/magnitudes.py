@@ -163,7 +163,7 @@ class Magnitudes:
         """Return the drift in gain that repeats of the reference show, or the stated one."""
         stated = self._dataset.uncertainty.drift
         if stated is None and not changes:
-            stated = TYPICAL_DRIFT
+            stated = TYPICAL_DRIFT[0]
             self._note(
                 "No reference was swept a second time, so the standard deviations assume a "
                 f"typical drift of {100 * np.radians(stated):.2g} % in gain."

@@ -9,6 +9,7 @@ import numpy as np
 
 from calibration.crossed import CrossedHorns, parallel_weights, separated, turned
 from calibration.error_model import CalibrationError
+from calibration.gate import without_echoes
 from calibration.leakage import fading
 from calibration.method import Calibration
 from calibration.oblique import Normalisation
@@ -94,10 +95,10 @@ class SingleHorns:
                     thru,
                     plate,
                     solved,
-                    self._dataset.gate,
                     is_normal=True,
                 )
-                passed[p], calibrations[p] = forward_block(ratio.correct(grid).s)[:, 0, 0], solved
+                seen = forward_block(ratio.correct(grid).s)[:, 0, 0]
+                passed[p], calibrations[p] = without_echoes(sweeps.frequency_hz, seen)[0], solved
         if missing := [name for p, name in enumerate(("TE", "TM")) if p not in passed]:
             raise CalibrationError(
                 "crossed horns need the wire grid's own transmission in both polarizations; add a "
@@ -138,7 +139,6 @@ class SingleHorns:
             rolled,
             leakage,
             calibrations[fixed],
-            self._dataset.gate,
             is_normal=not is_bistatic,
         )
         return CrossedHorns(

@@ -6,7 +6,15 @@ Those of the calibrations themselves are in `calibration.thresholds`.
 HORN_LEAKAGE = 0.03  # in S: −30 dB, a usual horn's cross-polarization, where no grid measured it
 HORN_TWIST = 0.3  # degrees; the standard deviation of a horn's seat after it is turned by hand
 MAX_NORMAL_DEGREES = 10  # within this θ, a sample's reflection returns to the horn that sent it
-TYPICAL_DRIFT = 0.1  # degrees; chosen for good cables that lie still in a room of even temperature
+# Degrees, where no repeat shows it. The first is for good cables that lie still in a room of even
+# temperature, and the second for a usual bench.
+TYPICAL_DRIFT = 0.1, 0.3
+LEAST_DRIFT = 0.05  # degrees; on a real bench, a repeat may agree with the first sweep by chance
+# Of a reference's change. So much is left if the sweep may lie anywhere between it and its repeat.
+LEFT_OF_DRIFT = 0.3
+UNEVEN_DRIFT = 0.3  # of its phase: what it has in gain, and differs by over ports and frequency
+USUAL_WAIST_ERROR = 0.15  # relative; a real beam is not quite Gaussian, nor round
+USUAL_WAVEFRONT_ERROR = 0.4  # radians; a plain horn's own pattern turns σ² by k0·w²/D
 REPEAT_POINTS = 41  # over which the spread of repeats is pooled; two sweeps then give it to 8 %
 MIN_FACE_MATCH = 3  # times by which S22 must be nearer to S11 as it stands, to stay where it is
 

@@ -1,6 +1,6 @@
 """From calibrated observations to a result. docs/architecture.md draws the order of the steps."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from labctl.errors import InputError
 from labctl.extraction.baselines import before_the_fit, forward_entries
 from labctl.extraction.branch.solve import solve
 from labctl.extraction.checks.physical import breaks_reciprocity
-from labctl.extraction.checks.scores import MAX_SCORED_POSES, left_out_scores, pose_label, scores
+from labctl.extraction.checks.scores import MAX_SCORED_POSES, left_out_scores, scores
 from labctl.extraction.checks.validity import PARTIAL_FLAGS
 from labctl.extraction.fit.determinacy import (
     poses_of,
@@ -28,8 +28,9 @@ from labctl.extraction.notes import (
     rival_notes,
     uncertainty_notes,
 )
-from labctl.extraction.outcome import Outcome, fit_model, without_conflicting_reflection
-from labctl.extraction.result import Parameter, PoseFit, Result, Score
+from labctl.extraction.outcome import Outcome, fit_model, with_reflection_outweighed
+from labctl.extraction.poses import plane_wave_sweeps, pose_fits
+from labctl.extraction.result import Parameter, Result, Score
 from labctl.extraction.selection.axes import unasked_axes
 from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.findings import findings
@@ -40,7 +41,7 @@ from labctl.extraction.thresholds import MAX_RELATIVE_SD, ODD_SHARE
 from labctl.extraction.two_media import TwoMedia, two_media
 from labctl.extraction.uncertainty.assumptions import assumptions
 from labctl.measurement.model import Measurement
-from labctl.measurement.observations import Observations
+from labctl.measurement.observations import Observation, Observations
 
 _NRW = ("nrw", "nrw-averaged")
 
@@ -54,6 +55,7 @@ class Extraction:
     refusal: str | None  # why the result is not to be given, unless another description explains it
     misfit: float  # with gain
     complexity: float
+    sweeps: Sequence[Observation]  # on the stated planes, as finally gated, for a plane wave
 
 
 def extract_parameters(
@@ -105,13 +107,14 @@ def _extracted(
     fitted = model.squared() if unsigned else model
     media = None if model.is_mirrored else two_media(fitted, measurement)
     joint = media.outcome if media else _fitted(fitted, measurement)
-    alone = None if media or model.baseline else without_conflicting_reflection(joint)
+    alone = None if media or model.baseline else with_reflection_outweighed(joint)
     outcome = alone or joint
     if choice and choice.rival and not unsigned:
         outcome = outcome.with_rival(choice.gap(data.frequency_hz))
-    whole = joint.problem
+    whole, bench = joint.problem, joint.estimate.measurement
     if model.baseline in _NRW:  # it was given only some of the data
         whole = Problem(fitted, measurement.on_faces(sample_of(fitted, joint.values)))
+        bench = measurement
     geometry, notes = findings(joint.estimate, outcome.estimate)
     notes = [choice.reason, *notes] if choice else notes
 
@@ -156,7 +159,8 @@ def _extracted(
         from labctl.extraction.dispersion.whole_band import with_laws  # scipy.optimize loads slowly
 
         result = with_laws(result, outcome)
-    result = replace(result, poses=_pose_fits(whole, outcome))  # large, so not held beside the laws
+    # These are large, and so are not held beside the laws.
+    result = replace(result, poses=tuple(pose_fits(bench, whole, outcome.values)))
     valid = np.flatnonzero(result.valid | ~result.valid.any())
     middle = valid[abs(data.frequency_hz[valid] - data.frequency_hz[[0, -1]].mean()).argmin()]
     sd = outcome.assessment.weights.total
@@ -170,6 +174,7 @@ def _extracted(
         joint.estimate.measurement,
         refusal(joint.estimate),
         *_excess_score(joint, outcome),
+        list(plane_wave_sweeps(bench, whole.data, result.valid, is_rough=bool(media))),
     )
 
 
@@ -212,23 +217,6 @@ def _square_root(square: Parameter) -> tuple[Parameter, Mask]:
     sd = slope * spread
     valid = square.valid & ~significant & (sd < MAX_RELATIVE_SD)
     return Parameter(root, sd, sd, budget, np.sqrt(square.alternative), valid), significant
-
-
-def _pose_fits(whole: Problem, outcome: Outcome) -> tuple[PoseFit, ...]:
-    data = whole.data
-    return tuple(
-        PoseFit(
-            each.theta,
-            each.phi,
-            np.where(each.measured, each.s, np.nan),
-            s,
-            None if each.surroundings else each.thickness,
-            pose_label(each, data),
-        )
-        for each, s in zip(
-            data.observations, whole.matrices(outcome.values, whole.points), strict=True
-        )
-    )
 
 
 def _scores(

@@ -35,7 +35,7 @@ def uncertainty_notes(outcome: Outcome) -> list[str]:
 
 
 def conflict_note(outcome: Outcome) -> str:
-    """Say why reflection was left out of the fit."""
+    """Say why reflection has little weight in the fit."""
     if outcome.flags["no_fit"].all():
         return (
             "The reflection that follows from the transmission is far from the measured one, by "
@@ -43,7 +43,7 @@ def conflict_note(outcome: Outcome) -> str:
             "no contact with its line. Check the sample and its holder, or try the model "
             "isotropic. If its two faces differ, try the model asymmetric."
         )
-    return "Reflection conflicts with transmission, so transmission alone was used."
+    return "Reflection conflicts with transmission, so it was given little weight in the fit."
 
 
 def other_thickness_note(rival: Explanation) -> str:

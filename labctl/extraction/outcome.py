@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import Complex, Mask, spread_over
+from labctl.arrays import Complex, Mask
 from labctl.extraction import thresholds
 from labctl.extraction.branch.solve import Solution, solve, solve_from
 from labctl.extraction.checks.physical import breaks_foster, has_gain
-from labctl.extraction.checks.ripple import with_ripple
 from labctl.extraction.checks.validity import PARTIAL_FLAGS, validity_flags
 from labctl.extraction.fit import bordered
 from labctl.extraction.fit.bordered import Estimate
@@ -20,6 +19,13 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import Model
+from labctl.extraction.residual import (
+    conflict_errors,
+    conflict_sizes,
+    regated,
+    ripple_size,
+    with_usual_errors_weighed,
+)
 from labctl.extraction.result import Parameter
 from labctl.extraction.selection.thresholds import LOOSEST_THICKNESS
 from labctl.extraction.selection.zero import with_zero
@@ -28,11 +34,11 @@ from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import KINDS, THICKNESS
 from labctl.physics.incidence import IS_TRANSMISSION
 
-_PULLED_POINTS = 200
 # These are in every budget, if only as zeros. Whether they act depends on the data and the release.
 _LISTED = (
     *dict.fromkeys(kind.source for kind in KINDS),
     *("beam", "misfit", "conflict", "gain", "ripple", "model"),
+    *("gate", "echoes", "standards", "leakage", "tracking", "directivity"),
 )
 
 
@@ -131,14 +137,23 @@ def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = 
     return outcome
 
 
-def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None = None) -> Outcome:
+def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None) -> Outcome:
+    """Solve everything together, and again if the residual shows echoes or ripple."""
     estimate, evidence = bordered.solve(with_zero(start)), solution.evidence
     if evidence and estimate.problem is not start.problem:
         evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
-    assessment = assess(estimate, outputs)
-    if evidence:
-        assessment = with_ripple(estimate.problem, evidence, estimate.values, assessment)
-    solution = replace(solution, fit=estimate.fit, evidence=evidence)
+    if evidence and (found := regated(estimate, evidence)) is not estimate:
+        estimate = bordered.solve(with_usual_errors_weighed(found))
+        evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
+    if evidence and (ripple := ripple_size(estimate, evidence)):
+        problem, weights = estimate.problem, estimate.weights.with_error("ripple", ripple)
+        best = fit(problem, weights.total, estimate.values, problem.points)
+        estimate = bordered.solve(replace(estimate, fit=best, weights=weights))
+    return _outcome(estimate, replace(solution, evidence=evidence), outputs)
+
+
+def _outcome(estimate: Estimate, solution: Solution, outputs: Outputs | None = None) -> Outcome:
+    solution, assessment = replace(solution, fit=estimate.fit), assess(estimate, outputs)
     # A fitted thickness must bring R and T as near together as a bench's ripple allows.
     is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
     fits_thickness = estimate.measurement.seeks(THICKNESS)
@@ -154,46 +169,39 @@ def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> 
     return assessment.with_source("gain", sd * np.nanquantile(excess, 1 - share))
 
 
-def without_conflicting_reflection(everything: Outcome) -> Outcome | None:
-    """Return the fit to transmission alone, if reflection conflicts and it can stand alone."""
-    problem, joint = everything.problem, everything.assessment
-    model, reflections = problem.model, ~problem.columns(IS_TRANSMISSION)
-    if reflections.all() or not reflections.any():
+def with_reflection_outweighed(even: Outcome) -> Outcome | None:
+    """Return the fit with larger errors of reflection, if the residual calls for them."""
+    problem, model = even.problem, even.problem.model
+    reflections = ~problem.columns(IS_TRANSMISSION)
+    if reflections.all() or not reflections.any() or even.assessment.misfit.mean() < 0.5:
         return None
-    residual = abs(joint.residual[:, reflections]).max(axis=1)
-    if (
-        np.mean(joint.misfit & (residual > thresholds.CONFLICT_RESIDUAL))
-        < thresholds.CONFLICT_SHARE
-    ):
-        return None
-    bench = everything.estimate.for_other_data().changed(lambda data: data.only(IS_TRANSMISSION))
-    transmission = Problem(model, bench.on_faces())
+    transmission = Problem(model, problem.data.only(IS_TRANSMISSION))
     if not is_determined(model, poses := poses_of(transmission.data)):
         return None
     if len(model.parameters) > 1 and not spare_equations(model, poses):
         return None  # nothing would show that the transmissions are the sound ones
 
-    weights = initial_weights(transmission)
+    estimate, solution = even.estimate, even.solution
     # A reflection that is far off misleads the choice of branch too. On such a bench, the finest
     # details of the transmission are no evidence either.
-    if np.median(joint.rms_residual) > thresholds.RIPPLE:
-        solution = solve(transmission, np.maximum(weights.total, thresholds.NOISE_RANGE[1]))
-    else:
-        solution = solve_from(transmission, weights.total, everything.solution)
-    alone = _assessed(Estimate(bench, transmission, solution.fit, weights), solution)
-    if not np.median(abs(alone.assessment.sd)) < 2 * np.median(abs(joint.sd)):
+    if np.median(even.assessment.rms_residual) > thresholds.RIPPLE:
+        sd = np.maximum(initial_weights(transmission).total, thresholds.NOISE_RANGE[1])
+        solution = solve(transmission, sd)
+    reflected, passed = conflict_sizes(replace(estimate, fit=solution.fit))
+    if reflected < thresholds.OUTWEIGHED * passed:
         return None
-    # Transmission is only the likelier of the two, so the pull of reflection on the same branch
-    # counts as two deviations.
-    points, values = spread_over(len(problem.points), _PULLED_POINTS), alone.values
-    pulled = fit(problem, joint.weights.total, values[points], points, iterations=3).values
-    doubt = np.median(abs(pulled - values[points]), axis=0) / 2 * np.full(values.shape, 1 + 1j)
-    gap = abs(problem.residual(values)[:, reflections]).max(axis=1)
+    errors = conflict_errors(problem, reflected, passed)
+    weights = estimate.weights.known.with_error("conflict", errors)
+    solution = solve_from(problem, weights.total, solution)
+    estimate = bordered.solve(Estimate(estimate.for_other_data(), problem, solution.fit, weights))
+    found = _outcome(estimate, solution)
+    gap = abs(found.assessment.residual[:, reflections]).max(axis=1)
     usual, most = thresholds.MAX_REFLECTION_ERROR
     # More than a glitch shows that the model is wrong, also where the reflection is nearer.
     is_refuted = np.median(gap) > usual or np.mean(gap > most) > thresholds.GLITCH_SHARE
+    residual = np.where(reflections, np.nan, found.assessment.residual)
     return replace(
-        alone,
-        assessment=alone.assessment.with_source("conflict", doubt),
-        is_contradicted=~(gap < most) | is_refuted | everything.is_contradicted,
+        found,
+        assessment=replace(found.assessment, residual=residual),
+        is_contradicted=~(gap < most) | is_refuted | even.is_contradicted,
     )

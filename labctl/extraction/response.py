@@ -95,6 +95,7 @@ class Take:
     measured: Mask  # 4×4
     noise: Real | None  # None: to be read from the scatter along frequency
     errors: tuple[Real, ...]
+    phase_sd: float = 0.0  # radians, of all entries together; it changes no magnitude
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Response:
     @property
     def sd(self) -> Real:
         """The standard deviation of each real and each imaginary part of `s`."""
-        return self._deviations[0]
+        return np.asarray(np.hypot(self._deviations[0], self._phase_sd * abs(self.s)))
 
     @property
     def circular(self) -> Complex:
@@ -173,6 +174,10 @@ class Response:
         count = np.sum([take.measured for take in self.takes], axis=0)
         return np.where(count, 1 / count.clip(min=1), np.nan)
 
+    @property
+    def _phase_sd(self) -> Real:
+        return np.asarray(sum(x.phase_sd * x.measured for x in self.takes) * self._share)
+
     @cached_property
     def _deviations(self) -> tuple[Real, Real]:
         """The deviation of the sweeps' mean, and the floor in which a signal is lost.
@@ -205,7 +210,7 @@ class Response:
         if "insertion_phase" in given and self.empty_path and self.has_phase:
             (phase, phase_sd), t = self.empty_path, s[:, column + 2]
             t = np.where(abs(t) > ABOVE_FLOOR * floor[:, column + 2], t, np.nan)
-            spread = np.degrees(np.hypot(sd[:, column + 2] / abs(t), phase_sd))
+            spread = np.degrees(np.hypot(self.sd[:, column + 2, column] / abs(t), phase_sd))
             yield "insertion_phase", (np.angle(t * np.exp(1j * phase), deg=True), spread, nowhere)
         if "axial_ratio" in given and self.has_phase:
             yield "axial_ratio", _axial_ratio(s[:, 2:], sd[:, 2:], floor[:, 2:])

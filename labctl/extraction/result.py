@@ -70,6 +70,9 @@ class PoseFit:
     fitted: Complex = field(repr=False)  # NaN where no model was fitted
     thickness: float | None  # m; None for a sample among known layers, whose S is the whole stack's
     label: str  # its angles, and whatever else tells it from the other poses
+    # What a time gate took out of `measured`, and the times in seconds between which it was open.
+    removed: Complex | None = field(default=None, repr=False)
+    gate_s: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -77,8 +77,14 @@ SAME_VALUE, NEAR_VALUE = 0.002, 0.1
 MAX_REFLECTION_ERROR = 0.42, 0.65
 # A share of the band. A resonance that the model lacks spoils more of it.
 GLITCH_SHARE = 0.05
-# In S, and as a share of the band. A smaller conflict costs less than leaving reflection out would.
-CONFLICT_RESIDUAL, CONFLICT_SHARE = 3e-3, 0.1
+# In S. Up to this, a residual is shared evenly between reflection and transmission.
+WORKING_BENCH = 3e-3
+# Times the deviation of transmission, from which that of reflection counts as outweighed.
+OUTWEIGHED = 1.5
+# The spare equations that the errors of a usual bench are worth, beside those of a residual.
+USUAL_BENCH_TESTS = 2
+# An rms change in S, below which another pass of the gate would change little.
+SETTLED_GATE = 5e-3
 # A share of the band. Gain over more of it is a systematic error, and not a resonance's.
 GAIN_SHARE = 0.1
 # A share of the band. A fall against Foster's theorem over more of it is no resonance's.
@@ -113,8 +119,6 @@ FALSE_ALARM = 1e-4
 MISFIT_WINDOW = 9  # points over which a steady, smaller misfit is sought; it halves the threshold
 
 FEW_TESTS = 2  # spare equations, up to which ripple can hide in the values
-LAW_REACH = 3.0  # deviations, within which a value with ripple lies from its law
-MAX_REACH = 0.75  # of 1/εz toward zero, so that its deviation grows fourfold at most
 
 NEGATIVE_INDEX = 2.0  # deviations below zero, from which an index is reported as negative
 

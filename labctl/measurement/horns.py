@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from labctl.arrays import Complex
+from calibration.leakage import fading
+from calibration.smoothing import running_median
+from labctl.arrays import Complex, Real
+from labctl.measurement.observations import Observation
 from labctl.measurement.placement import Placement
 from labctl.measurement.sample import Sample
-from labctl.physics.beam import beam_s, plate_factor
-from labctl.physics.incidence import BACK, FRONT
+from labctl.physics.beam import Beam, beam_s, plate_factor
+from labctl.physics.incidence import BACK, FRONT, IS_CROSS_POLARIZED, cos_sin, wavenumber
+
+_BEAM_SHARE = 0.2  # of each of those effects, in each part of S; it is about 1/ε of a plastic
 
 
 def through_horns(sample: Sample, placement: Placement) -> Complex:
@@ -33,3 +38,16 @@ def _averaged(sample: Sample, placement: Placement) -> Complex:
         s[:, FRONT, FRONT] *= factor
         s[:, BACK, BACK] /= factor
     return np.asarray(s)
+
+
+def beam_error(frequency_hz: Real, sweep: Observation, beam: Beam) -> Real:
+    """Return about how far a beam moves a smooth S from a plane wave's, with no model of it.
+
+    A wave that arrives obliquely meets a thinner layer, as one of a lower frequency does. It also
+    lags the empty path, and its reflection bends with the angle. See docs/beam.md.
+    """
+    s, (cos, sin), f = sweep.s, cos_sin(sweep.theta), frequency_hz[:, None, None]
+    slope = running_median(np.gradient(s, frequency_hz, axis=0), 9) if len(s) > 1 else 0 * s
+    parts = f * slope, wavenumber(f) * sweep.thickness * s, (sin / cos) ** 2 * fading(s)
+    size = np.linalg.norm(np.abs(parts), axis=0) * (sweep.measured & ~IS_CROSS_POLARIZED)
+    return np.asarray(_BEAM_SHARE * beam.spread(f) ** 2 * size)

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from calibration.gate import Window
 from labctl.arrays import Complex, Index, Mask, Real
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import BACK, FRONT, Incidence
@@ -24,6 +25,33 @@ class Surroundings:
     front: Callable[[Real], list[Part]]
     back: Callable[[Real], list[Part]]  # ends in the metal, if there is any
     on_metal: bool = False
+
+
+@dataclass(frozen=True)
+class Cables:
+    """The standard deviations, in radians, of the phase by which a sweep's S may be off."""
+
+    sweep: Hashable = None  # equal for the observations that come from one sweep
+    drift: float = 0.0
+    flex: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gating:
+    """How a sweep is to be gated, what it was like before, and what its present gate did."""
+
+    stated: float | None  # s; None to find the gate, and infinite to count the echoes instead
+    noise: Real | None
+    standards: Real | float  # the error of that source, which is noise too
+    unresolved: Real | float  # the echoes that no gate can part from the sample's own wave
+    # These three hold for a real bench, which a key or an echo shows the sweep to come from.
+    smooth: Mapping[str, Real]  # errors by source
+    cables: Cables
+    unstated_beam: bool
+    is_real: bool = False
+    removed: Complex | float = 0.0
+    window: Window | None = None  # None while no gate has acted
+    is_too_long: bool = False  # whether a stated gate lets an echo through
 
 
 @dataclass(frozen=True)
@@ -58,6 +86,8 @@ class Observation:
     # [frequency, port], for a file that was referred to another impedance: the reflection that a
     # wave meets as it leaves each port. `s` is then whole, and its errors are those of `as_filed`.
     mismatch: Complex | None = None
+    cables: Cables = Cables()
+    gating: Gating | None = None  # None for a sweep that is not to be gated
 
     @property
     def pose(self) -> tuple[float, float, float, Surroundings | None]:
@@ -65,7 +95,7 @@ class Observation:
         return self.theta, self.phi % 360, self.thickness, self.surroundings
 
     def take(self, points: Index) -> "Observation":
-        """Return the same observation at some of its frequencies."""
+        """Return the same observation at some of its frequencies, where no new gate can act."""
 
         def taken(deviation: Real) -> Real:
             return deviation[points] if np.ndim(deviation) == 3 else deviation
@@ -77,6 +107,7 @@ class Observation:
             errors={source: taken(error) for source, error in self.errors.items()},
             horn_weights=None if self.horn_weights is None else self.horn_weights[points],
             mismatch=None if self.mismatch is None else self.mismatch[points],
+            gating=None,
         )
 
     def moved(self, kz: Real, front: float, back: float) -> "Observation":
@@ -119,6 +150,7 @@ class GeometryUncertainty:
     tilt: float = 0.0  # degrees, between the sample's face and the plate's
     waist: float = 0.0  # as a share of the beam's waist
     holder: float = 0.0  # m, of the empty fixture's length on both sides together
+    wavefront: float = 0.0  # radians, of the phase of σ² between plain horns
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
 from labctl.measurement.placement import Placement
 from labctl.physics.beam import Beam
-from labctl.physics.incidence import IS_TRANSMISSION, cos_sin
+from labctl.physics.incidence import IS_TRANSMISSION, TE, TM, cos_sin
 
 # The beam that `FOCUS` counts from where none is stated, as from a spot-focusing lens.
 NARROW_BEAM = Beam(2.0, is_in_wavelengths=True)
@@ -78,7 +78,22 @@ def _deflected(placement: Placement, x: float) -> Placement:
         return placement
     variance = beam.variance(placement.data.frequency_hz)[:, None, None] * np.degrees(1) ** 2
     left = np.where(IS_TRANSMISSION, 1, np.exp(-x / (2 * variance)))
-    return replace(placement, gain=placement.gain * left)
+    return replace(placement, gain=placement.gain * left.astype(complex))
+
+
+def _cable(source: str, polarization: int) -> Kind:
+    """Return the phase that the cables of one polarization add to one sweep, in radians."""
+    ports = np.arange(4) % 2 == polarization
+    passes = np.add.outer(ports, ports, dtype=float) / 2
+    return Kind(
+        f"the cables' {source}",
+        source,
+        lambda placement, x: replace(placement, gain=placement.gain * np.exp(1j * x * passes)),
+        lambda _, sweep: getattr(sweep.cables, source),
+        longest_step=0.2,
+        affects=lambda sweep: bool(getattr(sweep.cables, source) and passes[sweep.measured].any()),
+        shared_by=lambda sweep: sweep.cables.sweep,
+    )
 
 
 def _rms_square(sd: float) -> float:
@@ -122,6 +137,15 @@ AXES = Kind(
 )
 FOCUS = Kind(
     "the beam's waist", "waist", _focused, lambda stated, _: 2 * stated.waist, longest_step=0.9
+)
+WAVEFRONT = Kind(
+    "the horns' pattern",
+    "waist",
+    lambda placement, x: replace(
+        placement, beam=placement.beam and replace(placement.beam, turn=x)
+    ),
+    lambda stated, _: stated.wavefront,
+    longest_step=0.4,
 )
 TURNTABLE = Kind(
     "the turntable's zero",
@@ -169,9 +193,10 @@ POSITION = Kind(
     ),
     shared_by=lambda sweep: sweep.mounting,
 )
+CABLES = tuple(_cable(source, each) for source in ("drift", "flex") for each in (TE, TM))
 
 # Where the data fix only a combination of two, the budget names the one that comes first.
 KINDS = (
-    *(THICKNESS, HOLDER, HOLDER_SIDE, AXES, FOCUS, TURNTABLE, ARM, *LEANS),
-    *(LOSS_BY_TILT, LOSS_BY_ZERO, LOSS_BY_ARM, POSITION),
+    *(THICKNESS, HOLDER, HOLDER_SIDE, AXES, FOCUS, WAVEFRONT, TURNTABLE, ARM, *LEANS),
+    *(LOSS_BY_TILT, LOSS_BY_ZERO, LOSS_BY_ARM, POSITION, *CABLES),
 )

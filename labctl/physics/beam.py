@@ -30,6 +30,7 @@ class Beam:
     waist: float  # the 1/e field radius, in metres, or in wavelengths if `is_in_wavelengths`
     is_in_wavelengths: bool = False
     distance: float = 0.0  # m; the waist may then be zero, for a spherical wave
+    turn: float = 0.0  # radians, by which the horns' own pattern turns the σ² of plain horns
 
     def radius(self, frequency_hz: Real) -> Real:
         """Return the 1/e field radius on the sample in metres, or zero if it is not known."""
@@ -41,11 +42,12 @@ class Beam:
     def variance(self, frequency_hz: Real) -> Complex:
         """Return the σ² of each direction cosine between the horns. A distance makes it complex."""
         k0 = wavenumber(frequency_hz)
-        return np.asarray(1 / ((k0 * self._waist(frequency_hz)) ** 2 - 1j * k0 * self.distance))
+        inverse = (k0 * self._waist(frequency_hz)) ** 2 - 1j * k0 * self.distance
+        return np.asarray(np.exp(1j * self.turn) / inverse)
 
     def spread(self, frequency_hz: Real) -> Real:
         """Return |σ|, which is 1/(k0·w) for a focused beam."""
-        return np.sqrt(abs(self.variance(frequency_hz)))
+        return np.asarray(np.sqrt(abs(self.variance(frequency_hz))))
 
     def spill(self, frequency_hz: Real, size: float, theta: float = 0.0) -> Real:
         """Return the share of the power that misses a disc `size` metres across, at θ degrees."""
@@ -162,7 +164,7 @@ def _waves(beam: Beam | None, frequency_hz: Real, order: int) -> tuple[Real, Rea
     points, shares, moments = _nodes(order + 2 * is_spreading)
     across, up = (each.ravel() for each in np.indices((len(points), len(points))))
     kept = shares[across] * shares[up] > 1e-6
-    across, up, weights = across[kept], up[kept], shares[:, None] + 0j
+    across, up, weights = across[kept], up[kept], np.asarray(shares[:, None], complex)
     if beam and is_spreading:
         turn = np.sqrt(beam.variance(frequency_hz)) / beam.spread(frequency_hz)
         weights = moments @ turn ** np.arange(len(points))[:, None]

@@ -19,8 +19,10 @@ from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for, dataset_of
 from labctl.loading.sources import Sources
 from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observation
+from labctl.pipeline.bench_notes import with_bench_notes
 from labctl.pipeline.descriptions import best_described, require_usual_port_order, stated_bench
-from labctl.pipeline.response import with_response, without_model
+from labctl.pipeline.response import with_beam_counted, with_response, without_model
 from labctl.pipeline.verification import verify
 
 if TYPE_CHECKING:
@@ -67,7 +69,7 @@ def _extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         poses = checked_correction(path, dataset, sources)
         data = poses.measurements
         try:
-            result, doubts = _fitted(path, dataset, sources, poses)
+            result, doubts, sweeps = _fitted(path, dataset, sources, poses)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     everywhere = np.ones(len(result.frequency_hz), bool)
@@ -95,7 +97,9 @@ def _extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         },
     )
     try:
-        result = with_response(result, dataset, poses)
+        if poses.has_phase:
+            result = with_bench_notes(result, dataset, sweeps)
+        result = with_response(result, dataset, poses, sweeps)
         if dataset.expected is None:
             return result
         verification = verify(result, dataset.expected)
@@ -106,13 +110,13 @@ def _extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
 
 def _fitted(
     path: Path, dataset: Dataset, sources: Sources, poses: CorrectedDataset
-) -> tuple[Result, dict[str, list[str]]]:
-    """Return the result, and the notes of each flag that doubts the dataset's description."""
+) -> tuple[Result, dict[str, list[str]], Sequence[Observation]]:
+    """Return the result, the notes of each flag that doubts the description, and the sweeps."""
     data, model = poses.measurements, model_named(dataset.model or AUTO)
     require_usual_port_order(dataset, data)
     if dataset.model == NONE:
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
-        return without_model(dataset, poses), doubts
+        return without_model(dataset, poses), doubts, with_beam_counted(data)
     found = extraction(stated_bench(dataset, data), model, "law" in dataset.fit)
     doubts = {"wrong_geometry": poses.geometry_doubts}
     if not poses.geometry_doubts or _is_borne_out(found.result, poses):
@@ -124,7 +128,7 @@ def _fitted(
         if "convention" not in doubts:
             raise InputError(found.refusal)
         found = extraction(Measurement.of(data), model, fits_laws=False)  # to carry the advice
-    return found.result, doubts
+    return found.result, doubts, found.sweeps
 
 
 def _is_borne_out(result: Result, poses: CorrectedDataset) -> bool:

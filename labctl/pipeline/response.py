@@ -1,6 +1,6 @@
 """From a corrected dataset to its response, and to a result with no material model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,11 @@ from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
 from labctl.extraction.models import NONE
 from labctl.extraction.noise import ASSUMED_NOISE
+from labctl.extraction.poses import pose_fit
 from labctl.extraction.response import ABOVE_FLOOR, Response, Take
-from labctl.extraction.result import PoseFit, Result
-from labctl.measurement.observations import Observation
+from labctl.extraction.result import Result
+from labctl.measurement.horns import beam_error
+from labctl.measurement.observations import Observation, Observations
 from labctl.pipeline.limit_test import tested_limits
 
 _NOTABLE_GAIN = 0.01  # of the incident power; a good calibration leaves a few thousandths
@@ -26,22 +28,27 @@ def without_model(dataset: Dataset, corrected: CorrectedDataset) -> Result:
     if key := "fit" if dataset.fit else "expected" if dataset.expected else None:
         raise InputError(f"{key}: this needs a material model; remove it, or name a model")
     data = corrected.measurements
-    poses = tuple(
-        PoseFit(
-            each.theta,
-            each.phi,
-            np.where(each.measured, each.s, np.nan),
-            np.full(each.s.shape, complex(np.nan, np.nan)),
-            None if each.surroundings else each.thickness or None,
-            pose_label(each, data),
-        )
-        for each in data.observations
-    )
+    unfitted = np.full((len(data.frequency_hz), 4, 4), complex(np.nan, np.nan))
+    poses = tuple(pose_fit(each, data, unfitted) for each in data.observations)
     nothing = np.full(len(data.frequency_hz), np.nan)
     return Result(NONE, data.frequency_hz, {}, {}, poses, nothing, ())
 
 
-def with_response(result: Result, dataset: Dataset, corrected: CorrectedDataset) -> Result:
+def with_beam_counted(data: Observations) -> list[Observation]:
+    """Return the sweeps with the error of a stated beam, which only a model could correct."""
+    return [
+        replace(
+            each, errors={**each.errors, "beam": beam_error(data.frequency_hz, each, data.beam)}
+        )
+        if data.beam
+        else each
+        for each in data.observations
+    ]
+
+
+def with_response(
+    result: Result, dataset: Dataset, corrected: CorrectedDataset, sweeps: Sequence[Observation]
+) -> Result:
     """Return the result with each pose's response, its limit tests and the facts for its report."""
     f = result.frequency_hz
     if fault := band_fault(dataset.limits, dataset.report_at, f[0], f[-1]):
@@ -49,10 +56,10 @@ def with_response(result: Result, dataset: Dataset, corrected: CorrectedDataset)
     # A model's faults say nothing against the measured S.
     of_s = (*corrected.flags, "wrong_geometry", "convention")
     flags = {name: result.flags[name] for name in of_s if name in result.flags}
-    depths = dict(zip(map(id, corrected.measurements.observations), corrected.depths, strict=True))
+    depths = dict(zip(map(id, sweeps), corrected.depths, strict=True))
     response = tuple(
         _response(same, depths[id(same[0])], result, corrected, flags)
-        for same in corrected.measurements.by_pose()
+        for same in replace(corrected.measurements, observations=tuple(sweeps)).by_pose()
     )
     if (excess := np.any([each.has_excess_power for each in response], axis=0)).any():
         response = tuple(replace(x, flags={**flags, "excess_power": excess}) for x in response)
@@ -105,12 +112,17 @@ def _response(
         first.phi,
         pose_label(first, data),
         data.frequency_hz,
-        tuple(Take(x.s, x.measured, x.noise, tuple(x.errors.values())) for x in same),
+        tuple(map(_take, same)),
         bool(first.surroundings and first.surroundings.on_metal),
         path,
         flags,
         corrected.has_phase,
     )
+
+
+def _take(sweep: Observation) -> Take:
+    phase_sd = float(np.hypot(sweep.cables.drift, sweep.cables.flex))
+    return Take(sweep.s, sweep.measured, sweep.noise, tuple(sweep.errors.values()), phase_sd)
 
 
 def _with_remarks(result: Result, dataset: Dataset) -> Result:
@@ -141,8 +153,8 @@ def _with_remarks(result: Result, dataset: Dataset) -> Result:
     assumptions = list(result.assumptions)
     if dataset.beam:
         assumptions.append(
-            "These figures are what the focused beam sees. A plane wave's differ a little, and "
-            "correcting for that takes a material model."
+            "These figures are what the beam sees. A plane wave's differ a little, which the "
+            "standard deviations count. Correcting for that takes a material model."
         )
     if any(each.is_noise_guessed for each in result.response):
         assumptions.append(

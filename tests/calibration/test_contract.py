@@ -10,6 +10,7 @@ import pytest
 
 from calibration.drift import Repeat
 from calibration.error_model import CalibrationError
+from calibration.gate import without_echoes
 from calibration.methods import METHODS
 from calibration.standards import Standards
 from labctl.data.schemas.standards import CalibrationSpec
@@ -43,7 +44,7 @@ def test_a_slab_comes_back_within_its_deviations(case):
     method, standards, raw, truth = case
     found = method(standards).correct(raw)
     assert found.measured.all()
-    assert np.quantile(abs(found.s - truth), 0.9) < 2e-3
+    assert np.quantile(abs(without_echoes(standards.frequency_hz, found.s)[0] - truth), 0.9) < 2e-3
     assert np.all((found.standards_share > 0) & (found.standards_share < 1))
     for error in found.errors.values():
         assert np.broadcast_to(error, truth.shape).min() >= 0
@@ -56,15 +57,8 @@ def test_good_standards_pass_and_are_described(case):
     assert checks
     assert not any(each.flag for each in checks)
     assert solved.horn_match == pytest.approx(0.1, rel=0.4)
-    assert 1e-9 < solved.gate_s < 1e-8
+    assert not np.any(solved.unresolved_echo)
     assert json.loads(json.dumps(solved.facts)) == solved.facts
-
-
-def test_a_delay_only_multiplies(case):
-    method, standards, raw, truth = case
-    delay = np.exp(-2j * standards.kz * 3e-3)
-    found = method(standards).correct(raw, delay).s
-    assert np.quantile(abs(found - truth * delay[:, None, None]), 0.9) < 2e-3
 
 
 def test_nothing_is_changed_by_solving_or_correcting(case):
@@ -82,9 +76,9 @@ def test_a_missing_plate_is_awaited_and_an_absent_one_refused(case):
         list(method.inspect(replace(standards, reflect=standards.thru)))
 
 
-def test_drift_is_flagged_and_counted(case):
-    method, standards, _, truth = case
+def test_drift_is_flagged_and_interpolated(case):
+    method, standards, _, _ = case
     solved = method(replace(standards, repeats=[Repeat(standards.thru * 1.02)]))
     assert [each.flag for each in solved.checks if each.flag in FLAGS] == ["drift"]
     assert np.median(solved.drift.largest) == pytest.approx(0.02, rel=0.15)
-    assert np.all(solved.bench_errors(truth)["drift"] > 0.01 * abs(truth))
+    assert np.median(solved.drift.between(0, 1, [0, 2]).real) == pytest.approx(0.01, rel=0.15)

@@ -1,10 +1,12 @@
 """Sweeps against their own references, repeats, and horns that were not turned."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import labctl
-from calibration.drift import Drift
+from calibration.drift import Change, Drift
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
@@ -141,14 +143,31 @@ def test_te_sweeps_that_are_called_tm_are_noticed(tmp_path, geometry, eps, mu):
 
 
 def test_flex_is_told_from_drift():
-    small, large = np.full(3, 0.003), np.full(3, 0.02)
-    lever = np.ones((3, 1, 1))
-    assert Drift.of([(small, False), (large, False)]).errors(lever)["drift"] == pytest.approx(0.02)
-    bent = Drift.of([(small, True)] * 30 + [(large, False)]).errors(lever)
-    assert bent["flex"] == pytest.approx(0.003, rel=0.05)
-    assert np.hypot(bent["flex"], bent["drift"]) == pytest.approx(0.02)
-    assert Drift.of([(large, True)], stated_flex=0.001).flex[0] > 0.02
-    assert Drift.of([(small, True)], stated_flex=0.01).flex[0] == pytest.approx(0.015)
+    small, large = (Change.of(np.full((3, 2), np.exp(1j * x))) for x in (0.003, 0.02))
+    bent, far = replace(small, arm_moved=True), replace(large, arm_moved=True)
+    assert Drift([small, large]).flex == 0
+    assert Drift([bent] * 30 + [large]).flex == pytest.approx(0.003, rel=0.05)
+    assert Drift([bent, large]).between(0, 1, [0, 1, 2]) is None
+    assert Drift([far], stated_flex=0.001).flex > 0.02
+    assert Drift([bent], stated_flex=0.01).flex == 0.01
+
+
+@pytest.mark.parametrize("when", [0.1, 0.5, 0.9])
+def test_drift_is_interpolated_to_the_time_of_the_sample(tmp_path, when):
+    bench = Bench(tmp_path, points=101)
+    calibration, gains = bench.calibration("trl"), bench.gains
+
+    def later(name, between, share):
+        bench.gains = gains * np.exp((0.004 + 0.02j) * share)
+        return bench.sweep(name, between)
+
+    calibration["thru_again"] = later("again", bench.holding(t=1), 1)
+    path = bench.dataset(calibration, [{"file": later("sample", bench.slab(), when)}])
+    times = {"thru.s2p": 100, "sample.s2p": 100 + 600 * when, "again.s2p": 700}
+    timed, untimed = (labctl.extract(path, "isotropic", keys=x) for x in ({"swept_at": times}, {}))
+    assert_eps(timed, 0.003)  # uncorrected, it is up to 2 % off
+    assert_eps(untimed, 0.003 if when == 0.5 else 0.012)
+    assert said(timed, "Drift was corrected")
 
 
 def test_repeats_after_the_arm_has_moved_cover_its_flex(tmp_path):

@@ -51,7 +51,8 @@ class AlignPage(JoggingPage):
         config = self.state.file.config
         self._entries = _ENTRIES[len(config.analyser.ports)]
         self.state.live_entry = next(iter(self._entries))
-        self.state.live_gate = config.calibration.gate
+        gate = config.calibration.gate
+        self.state.live_gate = gate if isinstance(gate, float) else None
 
     def compose(self) -> ComposeResult:
         yield from (self._axes, self._figures)

@@ -20,8 +20,15 @@ from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.stack_entries import StackPart
 from labctl.data.schemas.stack_file import Backing, Polarization
-from labctl.data.schemas.standards import CalibrationSpec, Expected, StatedCalibration, WireGrid
-from labctl.data.units import Angle, Length, Theta, Thickness, Time, parse_complex, plain_number
+from labctl.data.schemas.standards import (
+    CalibrationSpec,
+    Expected,
+    PlateThickness,
+    StatedCalibration,
+    StatedGate,
+    WireGrid,
+)
+from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
 from labctl.extraction.models import AUTO, NONE, model_named
 
 DATASET_FILE = "dataset.yaml"
@@ -108,6 +115,7 @@ class MeasurementSpec(Section):
     geometry: Annotated[Geometry, Lower] = "floquet"
     empty: FileName | None = None  # the empty holder and the plate at the same angles
     plate: FileName | None = None
+    plate_thickness: PlateThickness | None = None  # written as plate: {file, thickness}
     reference_again: tuple[FileName, ...] = ()  # further sweeps of the reference, to show drift
     grid: WireGrid | None = None  # for crossed horns, at their own setting
     side: Annotated[Literal["front", "back"], Lower] = "front"  # that a bistatic sweep sees
@@ -121,6 +129,15 @@ class MeasurementSpec(Section):
     stack: Stack | None = None
     ports: Ports | None = None
     reference_impedance: StatedImpedance | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plate_may_have_a_thickness(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(plate := given.get("plate"), dict)):
+            return given
+        if not {"file"} <= plate.keys() <= {"file", "thickness"}:
+            raise Misplaced("write this like {file: plate.s2p, thickness: 3 mm}", "plate")
+        return given | {"plate": plate["file"], "plate_thickness": plate.get("thickness")}
 
     @property
     def is_crossed(self) -> bool:
@@ -183,7 +200,9 @@ class Dataset(Document):
     uncertainty: Uncertainty = Uncertainty()
     calibration: StatedCalibration | None = None
     expected: Expected | None = None
-    gate: Time | None = None
+    gate: StatedGate | None = None
+    # When each file was swept, in seconds from any start. Drift is interpolated between them.
+    swept_at: dict[str, float] = Field(default_factory=dict)
     limits: LimitLines = ()
     report_at: ReportFrequencies = ()
     record: MeasurementRecord | None = None
@@ -209,6 +228,11 @@ class Dataset(Document):
     def calibration_of(self, each: MeasurementSpec) -> CalibrationSpec | str | None:
         """Return a measurement's calibration. Crossed horns have their own references instead."""
         return None if each.is_crossed else each.calibration or self.calibration
+
+    @property
+    def names_a_bench(self) -> bool:
+        """Whether a key says that the sweeps were measured, and do not come from a solver."""
+        return self.gate is not None or any(self.uncertainty.cable_radians)
 
     @property
     def is_uncorrected(self) -> bool:
@@ -249,8 +273,10 @@ class Dataset(Document):
                 return f"this sweep needs its reference at the same angles; add {name}: FILE"
         elif calibration and each.theta:
             return "an uncorrected oblique sweep needs geometry: in-line or bistatic"
-        elif each.plate or (each.empty and (each.theta or calibration)):
+        elif (each.plate or each.empty) and (each.theta or calibration):
             return "empty and plate are for sweeps with geometry: in-line or bistatic"
+        elif each.plate and not each.empty:
+            return "the plate's sweep needs that of the empty holder beside it; add empty: FILE"
         elif each.empty and not self.fixture.is_free_space:
             return (
                 "in a line or a guide, write holder: {empty: FILE} to correct the holder's length, "

@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     model_validator,
 )
 
@@ -16,7 +17,7 @@ from labctl.data.files import plain_path
 from labctl.data.limits import MAX_POSES, MAX_TRL_LINES
 from labctl.data.schemas import plausible
 from labctl.data.schemas.documents import Lower, Misplaced, Section
-from labctl.data.units import Length, Number, Thickness, plain_number
+from labctl.data.units import TIME, Length, Number, Thickness, plain_number
 
 # The keys that each method needs, and those that it may have besides.
 _TWO_HORNS = ("switch_terms", "grid")
@@ -29,6 +30,26 @@ _KEYS = {
 
 PlateThickness = Annotated[
     Length, Field(ge=0), plausible.length_up_to(plausible.MAX_PLATE_THICKNESS)
+]
+
+
+def time_or_word(given: Any) -> Any:
+    """Return a gate's length in seconds, or the word auto or none."""
+    word = {"false": "none", "off": "none"}.get(text := str(given).strip().lower(), text)
+    if word in ("auto", "none"):
+        return word
+    try:
+        if (seconds := TIME.parse(given)) > 0:
+            return seconds
+    except ValueError:
+        pass
+    raise ValueError(f"should be a time with its unit, like 1.3 ns, or auto, or none; not {given}")
+
+
+StatedGate = Annotated[
+    float | Literal["auto", "none"],
+    BeforeValidator(time_or_word),
+    PlainSerializer(lambda gate: gate if isinstance(gate, str) else TIME.write(gate)),
 ]
 
 

@@ -41,10 +41,12 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
         & (amplification < thresholds.MAX_AMPLIFICATION * np.minimum(size, _LARGEST_VALUE))
     )
     # Where much of S is barely known, the fit may wander off with the parameters that seem fixed.
-    is_vague = np.mean(assessment.weights.total > thresholds.GROSS_RESIDUAL, axis=1) > _MUCH
+    is_vague = np.mean(assessment.weights.known.total > thresholds.GROSS_RESIDUAL, axis=1) > _MUCH
     ill_conditioned |= (is_vague & ill_conditioned.any(axis=1))[:, None]
     amplified = assessment.amplification > 3 * np.quantile(assessment.amplification, 0.25)
-    floor = thresholds.MIN_TRANSMISSION_SNR * transmission_floor(problem, assessment.weights.total)
+    floor = thresholds.MIN_TRANSMISSION_SNR * transmission_floor(
+        problem, assessment.weights.known.total
+    )
     # A parameter that nothing fixes drifts for ever, while the others have long settled.
     is_settled = solution.fit.converged | (ill_conditioned.any(axis=1) & ~assessment.misfit)
     return {

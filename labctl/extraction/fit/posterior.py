@@ -16,7 +16,7 @@ from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import Weights
 from labctl.extraction.thresholds import MIN_NOISE, RIPPLE, SMOOTH_COUNT
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import THICKNESS, Unknown
+from labctl.measurement.unknowns import CABLES, THICKNESS, Unknown
 
 _UNSEEN = 1e-4  # of an unknown's effect on S; finite differences can leave that much unmatched
 _WIDEST = 1e3  # longest steps: the prior of an unknown that is to be found
@@ -150,7 +150,8 @@ class Posterior:
             step = response_at(level) @ np.append(equations.target / np.sqrt(level), wanted)
         # What moves a stated dimension may be an error of the calibration that looks just like it,
         # as a drift does for a film. So the move counts as two deviations, or more with many tests.
-        moved = equations.slopes @ np.where(prior < np.inf, away / units + step, 0)
+        is_dimension = (prior < np.inf) & [x.kind not in CABLES for x in equations.unknowns]
+        moved = equations.slopes @ np.where(is_dimension, away / units + step, 0)
         hidden = min(float(moved @ moved) / (4 * equations.tests), equations.most_hidden)
         # But whoever asks for the thickness has chosen to trust the calibration.
         is_trusted = any(each.is_found and each.kind is THICKNESS for each in equations.unknowns)

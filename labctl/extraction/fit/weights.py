@@ -34,6 +34,17 @@ class Weights:
         least = total.max(axis=1, keepdims=True) / WIDEST_RATIO
         return np.asarray(np.maximum(total, least, order="F"))
 
+    @cached_property
+    def known(self) -> "Weights":
+        """The weights without the errors whose size was read from the values themselves."""
+        if "ripple" not in self.errors:
+            return self
+        return replace(self, errors={k: x for k, x in self.errors.items() if k != "ripple"})
+
+    def with_error(self, source: str, deviation: Real | float) -> "Weights":
+        table = np.broadcast_to(deviation, self.noise.shape)
+        return replace(self, errors={**self.errors, source: table})
+
     def take(self, points: Index) -> "Weights":
         """Return the weights at some of the frequencies."""
         errors = {source: error[points] for source, error in self.errors.items()}

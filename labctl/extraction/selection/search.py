@@ -12,7 +12,7 @@ from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.identifiability import require_shown
 from labctl.extraction.selection.position import centred
 from labctl.extraction.selection.zero import with_typical_errors
-from labctl.extraction.thresholds import CONFLICT_RESIDUAL, DECISIVE, MAX_LENGTH_ERROR, SIGNIFICANT
+from labctl.extraction.thresholds import DECISIVE, MAX_LENGTH_ERROR, SIGNIFICANT, WORKING_BENCH
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, POSITION, THICKNESS
@@ -64,7 +64,7 @@ def _searched(model: Model, measurement: Measurement, most: int, is_wide: bool) 
             # The branch is chosen again at the new thickness.
             found = Explanation.of(model, found.measurement, is_thorough, most)
         tried.append(found)
-        if found.fits or (found.level < CONFLICT_RESIDUAL and not _may_be_short(measurement)):
+        if found.fits or (found.level < WORKING_BENCH and not _may_be_short(measurement)):
             break
     tried = [each for each in tried if each.estimate.has_settled] or tried
     best, *others = sorted(tried, key=lambda each: each.score) if len(tried) > 1 else tried

@@ -92,7 +92,7 @@ class Assessment:
 
     @cached_property
     def rms_residual(self) -> Real:
-        return np.asarray(np.sqrt(np.mean(squared(self.residual), axis=1)))
+        return np.asarray(np.sqrt(np.nanmean(squared(self.residual), axis=1)))
 
     def with_source(self, name: str, deviation: Complex) -> "Assessment":
         """Return the assessment with one more source, [frequency, output]."""
@@ -122,14 +122,16 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
     shape = values.shape if gradient is None else gradient.shape[:2]
     budget = {name: np.zeros(shape, complex) for name in sources}
     unit, uneven = np.zeros((2, *shape))
-    expected, amplification, disagreement = np.zeros((3, count))
+    expected, of_known, amplification, disagreement = np.zeros((4, count))
     correlation = np.zeros((*values.shape, values.shape[1]), complex)
     drift = np.zeros((*values.shape, len(slopes)), complex)
     for rows in batches(problem, count):
         local = Linearised(problem, sd, values, entries, rows, gradient)
         for source, errors in sources.items():
             budget[source][rows] = (1 + 1j) * local.deviation(errors)
-        expected[rows] = local.expected_cost(variance)
+        expected[rows] = of_known[rows] = local.expected_cost(variance)
+        if "ripple" in sources:
+            of_known[rows] = local.expected_cost(weights.known.total**2)
         correlation[rows] = local.correlation(variance) if values.shape[1] > 1 else 1
         for i, (columns, change) in enumerate(slopes):
             drift[rows, :, i] = local.step(change[rows], columns).T
@@ -156,6 +158,7 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
             excess = _excess(pooled, share * expected, misfit)
             widening = np.fmax(widening, uneven * np.sqrt(excess / (2 * spare))[:, None])
         budget["misfit"] = (1 + 1j) * widening
+        misfit = exceeds_chance(cost / of_known, 2 * freedom)
     parts = residual, disagreement, misfit, amplification, correlation, np.dstack(shared)
     return Assessment(budget, weights, noise_source, *parts)
 

@@ -1,0 +1,148 @@
+"""What a first fit leaves of S shows the bench's echoes, and the size of its smooth errors.
+
+The formulas are in docs/uncertainty.md.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.gate import Grid
+from calibration.leakage import fading
+from labctl.arrays import Complex, Mask, Real, spread_over, squared
+from labctl.chi_squared import chi_squared_limit
+from labctl.extraction import thresholds
+from labctl.extraction.branch.evidence import Evidence
+from labctl.extraction.branch.laws import couplings
+from labctl.extraction.branch.rational import rational_fit
+from labctl.extraction.fit.bordered import Estimate, taken
+from labctl.extraction.fit.determinacy import poses_of, spare_equations
+from labctl.extraction.fit.fitter import fit
+from labctl.extraction.fit.linearised import Linearised
+from labctl.extraction.fit.problem import Problem
+from labctl.extraction.fit.weights import initial_weights
+from labctl.extraction.noise import RAYLEIGH_MEDIAN
+from labctl.measurement.gating import gated
+from labctl.physics.incidence import IS_TRANSMISSION
+
+_POINTS, _ROUNDS = 48, 4  # at which, and in which, the errors' sizes are found
+_NO_WEIGHT = 1e3  # times an entry's deviation
+_ASSUMED = {"tracking", "directivity", "leakage", "drift", "beam"}
+_GATES = 3  # passes; echoes bend the laws of the first
+
+
+def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
+    """Gate what smooth laws leave of each sweep, and fit each frequency to the gated sweeps."""
+    problem, bench = estimate.problem, estimate.measurement
+    if not any(each.gating for each in bench.data.observations):
+        return estimate
+    grid = Grid(problem.data.frequency_hz)
+    for _ in range(_GATES):
+        laws = problem.matrices(_laws(estimate, evidence), problem.points)
+        sweeps, faces, largest = [], [], 0.0
+        for at, seen, s in zip(bench.placements, problem.data.observations, laws, strict=True):
+            # On the faces the residual is the forward model's, but for its phase.
+            new = gated(grid, at.sweep, at.sweep.s - np.nan_to_num(seen.s - s) * at.factor)
+            change = np.where(new.measured, new.s - at.sweep.s, 0) / at.factor
+            sweeps.append(new)
+            faces.append(replace(seen, s=seen.s + change, noise=new.noise, errors=new.errors))
+            largest = max(largest, float(np.sqrt(squared(change).mean(axis=0).max())))
+        if all(new is old for new, old in zip(sweeps, bench.data.observations, strict=True)):
+            break
+        bench = replace(bench, data=replace(bench.data, observations=tuple(sweeps)))
+        problem = Problem(problem.model, replace(problem.data, observations=tuple(faces)))
+        weights = initial_weights(problem)
+        found = fit(problem, weights.total, estimate.values, problem.points)
+        estimate = Estimate(bench, problem, found, weights, estimate.posterior)
+        if largest < thresholds.SETTLED_GATE:
+            break
+        evidence = evidence.of_fit(problem, weights.total, found)
+    return estimate
+
+
+def with_usual_errors_weighed(estimate: Estimate) -> Estimate:
+    """Narrow the errors that were assumed for a usual bench, as far as the residual speaks."""
+    problem, weights = estimate.problem, estimate.weights
+    spare = spare_equations(problem.model, poses_of(problem.data))
+    if "tracking" not in weights.errors or not spare:
+        return estimate
+    few = taken(estimate, spread_over(len(estimate.values), _POINTS))
+    shown = _excess(few, few.weights.total, np.ones(problem.measured.shape[1], bool))
+    share = (thresholds.USUAL_BENCH_TESTS + spare * shown) / (thresholds.USUAL_BENCH_TESTS + spare)
+    for source in weights.errors.keys() & _ASSUMED:
+        weights = weights.with_error(source, weights.errors[source] * np.sqrt(min(share, 1)))
+    best = fit(problem, weights.total, estimate.values, problem.points)
+    return replace(estimate, fit=best, weights=weights)
+
+
+def _laws(estimate: Estimate, evidence: Evidence) -> Complex:
+    """Return each parameter's rational law at every frequency, with the poles that it earned."""
+    problem, values, sd = estimate.problem, estimate.values, estimate.weights.total
+    f, count = problem.data.frequency_hz, values.shape[1]
+    unit = Linearised(problem, sd, values, problem.distinct(values, problem.points)).deviation(sd)
+    weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
+    weight *= np.sqrt(np.interp(f, evidence.frequency_hz, evidence.shares))
+    poles, is_coupling = evidence.laws.poles[:count, 0], couplings(evidence.is_diagonal)[:count]
+    laws = np.nan_to_num(values.T)
+    for order in np.unique(poles).tolist():
+        own = poles == order
+        laws[own] = rational_fit(f, laws[own], weight[own], order, is_coupling[own])
+    return np.asarray(laws.T)
+
+
+def ripple_size(estimate: Estimate, evidence: Evidence) -> float:
+    """Return the deviation of S that the values show about their laws, beyond the known errors.
+
+    With few equations to spare, a fit takes the ripple into its values and leaves no residual.
+    """
+    problem = estimate.problem
+    if spare_equations(problem.model, poses_of(problem.data)) > thresholds.FEW_TESTS:
+        return 0.0
+    # From a distance in the distinct entries to each part of one measured entry.
+    scale = np.sqrt(problem.measured.shape[1] / problem.ties.count) / RAYLEIGH_MEDIAN
+    known = thresholds.RESIDUAL_AS_NOISE * float(np.median(estimate.weights.total))
+    usual = evidence.ripple(max(thresholds.NOTABLE_RESIDUAL, known) / scale) * scale
+    return min(float(usual.max()), thresholds.RIPPLE)
+
+
+def conflict_sizes(estimate: Estimate) -> tuple[float, float]:
+    """Return the further deviations of reflection and of transmission that explain the residual.
+
+    Up to a working bench's error they are alike. Beyond it, reflection is the likelier to be wrong,
+    unless the transmissions disagree among themselves.
+    """
+    few = taken(estimate, spread_over(len(estimate.values), _POINTS))
+    problem, known = few.problem, few.weights.total
+    is_passed = problem.columns(IS_TRANSMISSION)
+    usual = float(np.median(known))
+    alone = np.where(is_passed, usual, _NO_WEIGHT * usual) + 0 * known
+    least = usual * np.sqrt(_excess(few, alone, is_passed))
+    reflected = passed = thresholds.WORKING_BENCH
+    for _ in range(_ROUNDS):
+        sd = np.hypot(known, conflict_errors(problem, reflected, passed))
+        reflected = min(reflected * np.sqrt(_excess(few, sd, is_passed | True)), 1.0)
+        passed = max(min(reflected, np.sqrt(reflected * thresholds.WORKING_BENCH)), least)
+    return reflected, passed
+
+
+def conflict_errors(problem: Problem, reflected: float, passed: float) -> Real:
+    """Return those deviations for each measured entry. A weak transmission's fades with it."""
+    return problem.table(lambda each: np.where(IS_TRANSMISSION, passed * fading(each.s), reflected))
+
+
+def _excess(estimate: Estimate, sd: Real, columns: Mask) -> float:
+    """Return the usual χ² over its due, after a fit with these deviations.
+
+    `columns` picks all entries, or the transmissions alone.
+    """
+    problem, values = estimate.problem, estimate.values
+    entries = problem.distinct(values, problem.points)
+    local = Linearised(problem, sd, values, entries)
+    left = problem.measured - entries[problem.ties.entries].T
+    left -= local.effect(local.step(left)).T
+    part = problem.data if columns.all() else problem.data.only(IS_TRANSMISSION)
+    spare = spare_equations(problem.model, poses_of(part))
+    # An error repeats in the entries that symmetry ties, so they count once.
+    weighted = problem.ties.summed((left / sd**2 * columns).T)
+    cost = (squared(weighted) / problem.ties.summed((sd**-2.0).T)).sum(axis=0)
+    return float(np.nanmedian(cost)) / chi_squared_limit(2 * spare, 0.5) if spare else 0.0

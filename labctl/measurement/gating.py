@@ -1,0 +1,112 @@
+"""One sweep is gated: about the S of the sample's model, or about zero where there is none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from calibration import thresholds
+from calibration.arrivals import MIN_POINTS
+from calibration.gate import Grid, TimeResponse, Window, gate
+from calibration.leakage import fading
+from labctl.arrays import Complex, Mask
+from labctl.measurement.horns import beam_error
+from labctl.measurement.observations import Observation
+from labctl.measurement.unknowns import NARROW_BEAM
+from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_TRANSMISSION
+
+_IS_TE = np.arange(4) % 2 == 0
+# Of the time until the first echo. The rest is left for the echo's own width, and with a model the
+# gate need not hold the sample's ringing.
+_SHARE_OF_S, _SHARE_OF_RESIDUAL = 0.7, 0.5
+
+
+def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Observation:
+    """Gate a sweep as its `gating` says, in place of any gate that it has had.
+
+    `modelled` is the S of a sample that is smooth over the band. The gate then acts on what that
+    leaves, so the sample's own ringing may be far longer than the gate.
+    """
+    asked = sweep.gating
+    if asked is None:
+        return sweep
+    s, found = sweep.s + asked.removed, Window()
+    left = s if modelled is None else s - modelled
+    if len(s) >= MIN_POINTS:
+        found = automatic_window(grid, replace(sweep, s=s), modelled)
+    window = replace(found, gate=asked.stated) if asked.stated else found
+    if not window.gate and len(s) >= MIN_POINTS and _is_noisy(grid, left, sweep):
+        window = replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
+    acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
+    if not (acts or found.gate or (is_real and not asked.window)):
+        return sweep
+    removed, noise, (passed, sd, echoes) = 0 * s, np.zeros(s.shape), np.zeros((3, *s.shape))
+    for entries in _alike(sweep.measured):
+        traces = left[:, entries]
+        # A transmission has the same echoes in both directions, so two do not average them.
+        shared = np.sqrt(traces.shape[1]) if (entries & IS_TRANSMISSION).any() else 1.0
+        if found.gate and (window.gate > found.gate or not acts):
+            size = TimeResponse.of(grid, traces).echo_size(found, window if acts else None)
+            echoes[:, entries] = shared * size
+        if acts:
+            result = gate(grid, traces, window)
+            removed[:, entries], noise[:, entries] = result.removed, result.noise
+            passed[:, entries], sd[:, entries] = result.passed[:, None], shared * result.sd[:, None]
+    errors = {**sweep.errors, "echoes": np.hypot(asked.unresolved, echoes)}
+    if is_real:
+        errors |= asked.smooth
+        sweep, asked = replace(sweep, cables=asked.cables), replace(asked, is_real=True)
+    if is_real and asked.unstated_beam and modelled is not None:
+        errors["beam"] = beam_error(grid.frequency_hz, replace(sweep, s=modelled), NARROW_BEAM)
+    if not acts:
+        return replace(sweep, errors=errors, gating=asked)
+    noise = passed * (noise if asked.noise is None else asked.noise)
+    errors["standards"] = standards = passed * asked.standards
+    errors["gate"] = np.sqrt(np.maximum(sd**2 - noise**2 - standards**2, 0))
+    done = replace(asked, removed=removed, window=window)
+    done = replace(done, is_too_long=bool(echoes.max() > thresholds.DIRECTIVITY))
+    return replace(sweep, s=s - removed, noise=noise, errors=errors, gating=done)
+
+
+def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Window:
+    """Return the sample's own arrivals, with a gate before the first echo if there is one."""
+    left, measured = sweep.s if modelled is None else sweep.s - modelled, sweep.measured
+    response = TimeResponse.of(grid, left[:, measured])
+    if modelled is None:
+        # T may be counted from the empty path, and so show only a part of the time in the sample.
+        round_trip = 4 * _delay(grid, left[:, measured & IS_TRANSMISSION & ~IS_CROSS_POLARIZED])
+        own = response.own_arrivals(round_trip)
+    else:
+        # What the model gets wrong arrives with its own waves, up to the echo from its back face.
+        passed, reflected = (
+            _delay(grid, modelled[:, each & ~IS_CROSS_POLARIZED])
+            for each in (IS_TRANSMISSION, ~IS_TRANSMISSION)
+        )
+        own = Window(last=max(2 * passed, reflected))
+    echo = response.first_echo(own)
+    return replace(own, gate=_length(grid, echo, modelled)) if echo else own
+
+
+def _length(grid: Grid, echo: float, modelled: Complex | None) -> float:
+    share = _SHARE_OF_S if modelled is None else _SHARE_OF_RESIDUAL
+    return max(share * echo, thresholds.MIN_GATE_CELLS * grid.cell)
+
+
+def _is_noisy(grid: Grid, left: Complex, sweep: Observation) -> bool:
+    """Say whether noise is the sweep's chief error. That is soon so for a shield's weak T."""
+    least = thresholds.GATED_NOISE * fading(sweep.s)[:, sweep.measured].max(axis=0).min()
+    return bool(TimeResponse.of(grid, left[:, sweep.measured]).noise > least)
+
+
+def _delay(grid: Grid, traces: Complex) -> float:
+    """Return the usual group delay of the traces in seconds, or zero if that is negative."""
+    turns = np.angle(np.sum(traces[:-1] * traces[1:].conj(), axis=1)) / (2 * np.pi)
+    return max(float(np.nan_to_num(np.median(turns / np.diff(grid.frequency_hz)))), 0.0)
+
+
+def _alike(measured: Mask) -> Iterator[Mask]:
+    """Yield the groups of entries that have echoes of like sizes, and so share one filter."""
+    for block in (IS_TRANSMISSION, ~IS_TRANSMISSION):
+        for kind in (np.outer(_IS_TE, _IS_TE), np.outer(~_IS_TE, ~_IS_TE), IS_CROSS_POLARIZED):
+            if (entries := measured & block & kind).any():
+                yield entries
