@@ -22,7 +22,9 @@ WAVE_PLATE = {"thickness": "20 mm", "eps": [2.25, 1.29, 2], "rotation": 45}
 
 def measure(name: str, changes: Mapping[str, object]) -> labctl.Result:
     with tempfile.TemporaryDirectory() as folder:
-        return labctl.run(example(name), out=folder, keys={"simulation.seed": SEED, **changes})
+        return labctl.run(
+            example(name, is_real=True), out=folder, keys={"simulation.seed": SEED, **changes}
+        )
 
 
 def show(title: str, result: labctl.Result, truth: Mapping[str, Complex], least: float = 0) -> None:

@@ -2,7 +2,7 @@
 # Nothing moves. The result is the reflection loss against the bare plate.
 format: 1
 
-sample: {name: Absorber, thickness: 1.6 mm}
+sample: {name: Absorber, thickness: 1.6 mm, size: 600 mm}
 stack: {backing: metal}
 model: none
 
@@ -10,6 +10,7 @@ sweep: {start: 2 GHz, stop: 18 GHz, points: 401}
 poses: [10]
 polarizations: [TE]
 calibration: {method: plate, plate_thickness: 3 mm}
+beam: {distance: 2 m, waist: 80 mm}    # plain horns, each 1 m from the plate
 
 analyser:
   driver: keysight-pna
@@ -22,5 +23,6 @@ axes:
   arm: {fixed: 160}           # 180° less the angle between the horns
 
 simulation:
+  bench: real
   layers:
     - {thickness: 1.6 mm, eps: 14-0.5j, mu: {inf: 1, debye: {delta: 3.2, f0: 4.5 GHz}}}

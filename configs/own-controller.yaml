@@ -2,7 +2,7 @@
 # Replace them by those in your controller's manual, and name its port.
 format: 1
 
-sample: {name: Laminate, thickness: 4 mm}
+sample: {name: Laminate, thickness: 4 mm, size: 300 mm}
 model: dielectric
 
 sweep: {start: 8.2 GHz, stop: 12.4 GHz, points: 401}
@@ -38,5 +38,6 @@ axes:
   turntable: {controller: table, axis: 1, limits: [-60, 60], home: true}
 
 simulation:
+  bench: real
   layers:
     - {thickness: 4 mm, eps: 4.2-0.06j}

@@ -4,7 +4,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
-import yaml
 
 import labctl
 from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
@@ -12,7 +11,7 @@ from labctl.bench.config import Config
 from labctl.bench.runner import acquire
 from labctl.bench.session import Bench
 from labctl.bench.virtual import VirtualBench
-from tests.support import OMEGA, ROOT, demo_truth, demo_with, errors_in_sd, save_yaml
+from tests.support import OMEGA, demo_truth, demo_with, errors_in_sd, example_content, save_yaml
 
 EPS = 3.2 - 0.05j
 WITHOUT_HOMING = ("ets-emcenter", "ets-2090", "innco", "maturo")
@@ -48,9 +47,9 @@ class Person(Watcher):
         self.answer()
 
 
-def example(name):
+def example(name, is_real=False):
     """An example's config as a dict, quicker."""
-    content = yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text(encoding="utf-8"))
+    content = example_content(name, is_real)
     content["sweep"]["points"] = 201
     content["simulation"]["time_scale"] = 0
     return content

@@ -186,9 +186,18 @@ def save_yaml(path, content):
     return path
 
 
-def demo_with(folder, changes):
+def example_content(name, is_real=False):
+    """An example's config. Most tests only need some bench, so its real effects are off."""
+    content = yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text(encoding="utf-8"))
+    if not is_real:
+        for key in ("bench", "cable_flex"):
+            content["simulation"].pop(key, None)
+    return content
+
+
+def demo_with(folder, changes, is_real=False):
     """The demo's config, quicker, with dotted keys replaced, or removed by None."""
-    config = yaml.safe_load(DEMO.read_text(encoding="utf-8"))
+    config = example_content("demo", is_real)
     for dotted, value in {"simulation.time_scale": 0, "sweep.points": 151, **changes}.items():
         *parents, key = dotted.split(".")
         section = config

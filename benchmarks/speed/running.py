@@ -17,7 +17,7 @@ from tests.support import dataset, demo_with
 
 def raw_turn(folder: Path, seed: int) -> list[Work]:
     """Run the demo, and write its poses again as calibrated files."""
-    config = demo_with(folder, {"sweep.points": 1601, "simulation.seed": seed})
+    config = demo_with(folder, {"sweep.points": 1601, "simulation.seed": seed}, is_real=True)
     raw = acquire(config, folder / "run", Watcher())
     poses = labctl.calibrate(raw)
     sweeps = [(each.s, each.params) for each in poses]

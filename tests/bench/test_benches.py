@@ -30,6 +30,7 @@ EXAMPLES = {
     },
     "in-line": {"eps_t": 4.2 - 0.06j, "eps_z": 3.5 - 0.04j},
     "manual": {"eps": 2.53 - 0.002j},
+    "plain-horns": {"eps": 2.6 - 0.02j},
     "reflection": {"eps": 9 - 2.5j},
 }
 
@@ -48,7 +49,7 @@ def measure(folder, content, name="run", watcher=None):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example_benches(tmp_path, name):
-    result = measure(tmp_path, example(name))
+    result = measure(tmp_path, example(name, is_real=True))
     assert_is_right(result, EXAMPLES[name], 0.02)
     assert result.verification is None or result.verification.passed
 

@@ -23,7 +23,8 @@ def arch(**changes):
 
 def test_the_arch_gives_the_reflection_loss_of_a_transmission_line(tmp_path):
     lines = []
-    labctl.run(example("arch"), out=tmp_path / "run", ask=lines.append, tell=lines.append)
+    plane_wave = example("arch") | {"beam": None}
+    labctl.run(plane_wave, out=tmp_path / "run", ask=lines.append, tell=lines.append)
     with (tmp_path / "run" / "response.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     frequency, loss, sd = (

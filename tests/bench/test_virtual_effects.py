@@ -7,7 +7,7 @@ import pytest
 
 import labctl
 from instruments.sim import Stimulus
-from labctl.bench.config import ConfigFile
+from labctl.bench.config import Config, ConfigFile, examples_folder
 from labctl.bench.steps import Arrangement, Setup
 from labctl.bench.virtual.axes import Stance
 from labctl.bench.virtual.holder import Contents
@@ -172,6 +172,11 @@ def test_drift_is_smooth_and_has_the_stated_rate():
     course = phases(0, range(0, 24, 3))
     parabola = np.polyval(np.polyfit(range(8), course, 2), range(8))
     assert abs(course - parabola).max() < 0.1 * np.ptp(course)
+
+
+def test_every_example_with_a_bench_has_a_real_one():
+    paths = [x for x in examples_folder().iterdir() if "\nanalyser:" in x.read_text("utf-8")]
+    assert {Config.load(path).simulation.bench for path in paths} == {"real"}
 
 
 @pytest.mark.parametrize("driver", ["keysight-pna", "rohde-schwarz-zva", "anritsu-vectorstar"])
