@@ -7,8 +7,10 @@ asked for, so a result that is never written pays nothing for its response.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.arrays import Complex, Mask, Real
 from labctl.extraction.noise import (
@@ -40,6 +42,11 @@ class Kind:
     ending: str
 
 
+SIDES = ("front", "back")  # from which a wave arrives
+POLARIZATIONS = ("TE", "TM")
+_FROM_THE_BACK = [2, 3, 0, 1]  # the ports, with the two faces exchanged
+
+
 KINDS = {
     "shielding": Kind("shielding", "dB", "_db"),
     "reflection_loss": Kind("reflection loss", "dB", "_db"),
@@ -49,8 +56,16 @@ KINDS = {
 }
 
 
-def kinds_given(measured: Mask, column: int, on_metal: bool) -> set[str]:
+def seen_from(side: str, matrices: NDArray[Any]) -> NDArray[Any]:
+    """Return matrices [..., 4, 4] with the ports of that side first."""
+    return matrices if side == "front" else matrices[..., _FROM_THE_BACK, :][..., _FROM_THE_BACK]
+
+
+def kinds_given(measured: Mask, column: int, on_metal: bool, side: str = "front") -> set[str]:
     """Return the kinds of figure that a 4×4 mask of entries gives for TE (0) or TM (1)."""
+    if on_metal and side == "back":
+        return set()
+    measured = seen_from(side, measured)
     rows = measured[:, column]
     gives = {
         "shielding": rows[2:].any(),
@@ -71,16 +86,23 @@ class Curve:
     value: Real
     sd: Real
     is_bound: Mask  # the signal is in the floor, and the true value is at least `value`
+    side: str = "front"
 
     @property
     def name(self) -> str:
-        """Its column in response.csv, such as shielding_te_db."""
-        return f"{self.kind}_{self.polarization.lower()}{KINDS[self.kind].ending}"
+        """Its column in response.csv, such as shielding_te_db or back_reflection_loss_te_db."""
+        name = f"{self.kind}_{self.polarization.lower()}{KINDS[self.kind].ending}"
+        return name if self.side == "front" else f"back_{name}"
+
+    @property
+    def wave(self) -> str:
+        """The wave that arrives, such as "TE" or "TM from the back"."""
+        return self.polarization if self.side == "front" else f"{self.polarization} from the back"
 
     @property
     def label(self) -> str:
         """Its name for a reader, such as "shielding, TE"."""
-        return f"{KINDS[self.kind].label}, {self.polarization}"
+        return f"{KINDS[self.kind].label}, {self.wave}"
 
     @property
     def unit(self) -> str:
@@ -114,7 +136,7 @@ class Response:
     has_phase: bool = True  # if not, `s` holds magnitudes
 
     def __getitem__(self, name: str) -> Real:
-        return self.curves[name].value
+        return (self.back_curves if name.startswith("back_") else self.curves)[name].value
 
     @cached_property
     def s(self) -> Complex:
@@ -150,14 +172,16 @@ class Response:
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
-        """Every figure that the measured entries give, by its column's name."""
-        with np.errstate(all="ignore"):
-            found = [
-                Curve(kind, polarization, *parts)
-                for column, polarization in enumerate(("TE", "TM"))
-                for kind, parts in self._figures(column)
-            ]
-        return {each.name: each for kind in KINDS for each in found if each.kind == kind}
+        """Every figure that the measured entries give from the front, by its column's name."""
+        return self._curves("front")
+
+    @cached_property
+    def back_curves(self) -> dict[str, Curve]:
+        """The same for waves that arrive from the back."""
+        return self._curves("back")
+
+    def curves_from(self, side: str) -> dict[str, Curve]:
+        return self.curves if side == "front" else self.back_curves
 
     @property
     def has_excess_power(self) -> Mask:
@@ -194,12 +218,24 @@ class Response:
         sd, floor = (np.sqrt(each * share**2 + errors * share) for each in (noise, certain))
         return sd, np.maximum(floor, _ROUNDING)
 
-    def _figures(self, column: int) -> Iterator[tuple[str, tuple[Real, Real, Mask]]]:
+    def _curves(self, side: str) -> dict[str, Curve]:
+        with np.errstate(all="ignore"):
+            found = [
+                Curve(kind, polarization, *parts, side)
+                for column, polarization in enumerate(POLARIZATIONS)
+                for kind, parts in self._figures(column, side)
+            ]
+        return {each.name: each for kind in KINDS for each in found if each.kind == kind}
+
+    def _figures(self, column: int, side: str) -> Iterator[tuple[str, tuple[Real, Real, Mask]]]:
         """Yield each kind's value, deviation and bounds for the wave that arrives at a port."""
-        s, (sd, floor) = self.s[:, :, column], (each[:, :, column] for each in self._deviations)
-        measured = np.asarray(np.isfinite(self.s).any(axis=0))
-        rows = np.flatnonzero(measured[:, column])
-        given = kinds_given(measured, column, self.on_metal)
+        s, sd, floor, whole_sd = (
+            seen_from(side, each)[:, :, column] for each in (self.s, *self._deviations, self.sd)
+        )
+        rows = np.flatnonzero(np.isfinite(s).any(axis=0))
+        given = kinds_given(
+            np.asarray(np.isfinite(self.s).any(axis=0)), column, self.on_metal, side
+        )
         reflected, passed, nowhere = rows[rows < 2], rows[rows >= 2], np.zeros(len(s), bool)
         for kind, part in (("shielding", passed), ("reflection_loss", reflected)):
             if kind in given:
@@ -210,7 +246,7 @@ class Response:
         if "insertion_phase" in given and self.empty_path and self.has_phase:
             (phase, phase_sd), t = self.empty_path, s[:, column + 2]
             t = np.where(abs(t) > ABOVE_FLOOR * floor[:, column + 2], t, np.nan)
-            spread = np.degrees(np.hypot(self.sd[:, column + 2, column] / abs(t), phase_sd))
+            spread = np.degrees(np.hypot(whole_sd[:, column + 2] / abs(t), phase_sd))
             yield "insertion_phase", (np.angle(t * np.exp(1j * phase), deg=True), spread, nowhere)
         if "axial_ratio" in given and self.has_phase:
             yield "axial_ratio", _axial_ratio(s[:, 2:], sd[:, 2:], floor[:, 2:])

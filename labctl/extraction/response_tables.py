@@ -1,6 +1,7 @@
 """The responses of a result's poses as tables, with one row for each frequency and pose."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from labctl.arrays import Mask
 from labctl.extraction.flags import valid_points
-from labctl.extraction.response import KINDS, Response
+from labctl.extraction.response import KINDS, SIDES, Response
 
 Columns = dict[str, NDArray[Any]]
 
@@ -23,7 +24,8 @@ def flag_texts(flags: Mapping[str, Mask], count: int, simulated: bool) -> NDArra
 
 def response_columns(responses: Sequence[Response], simulated: bool) -> Columns:
     """Return the columns of response.csv. What a pose did not measure is NaN."""
-    return _table(responses, _figures, simulated)
+    front, back = (_table(responses, partial(_figures, side=x), simulated) for x in SIDES)
+    return front | back
 
 
 def matrix_columns(responses: Sequence[Response], simulated: bool) -> Columns:
@@ -31,9 +33,9 @@ def matrix_columns(responses: Sequence[Response], simulated: bool) -> Columns:
     return _table(responses, _matrices, simulated)
 
 
-def _figures(response: Response) -> Columns:
+def _figures(response: Response, side: str) -> Columns:
     found: Columns = {}
-    for name, each in response.curves.items():
+    for name, each in response.curves_from(side).items():
         found |= {name: each.value, f"{name}_sd": each.sd}
         if KINDS[each.kind].unit == "dB":
             found[f"{name}_bound"] = each.is_bound

@@ -108,6 +108,7 @@ class LimitTest:
     min: float | None
     max: float | None
     band_hz: tuple[float, float]
+    side: str = "front"
 
 
 @dataclass(frozen=True)

@@ -24,18 +24,11 @@ def tested_limits(
 
 
 def _tested(limit: LimitLine, number: int, response: Sequence[Response]) -> LimitTest:
-    kind, f = KINDS[limit.quantity], response[0].frequency_hz
-    tested = [
-        (pose, curve)
-        for pose in response
-        if limit.applies_to(pose.theta, pose.phi)
-        for curve in pose.curves.values()
-        if curve.kind == limit.quantity and limit.polarization in (None, curve.polarization)
-    ]
-    if not tested:
+    kind, f = KINDS[limit.kind], response[0].frequency_hz
+    if not (tested := limit.curves_in(response)):
         given = dict.fromkeys(each.label for pose in response for each in pose.curves.values())
         raise InputError(
-            f"limits[{number}]: no measurement gives the {kind.label}{_scope(limit)}; the data "
+            f"limits[{number}]: no measurement gives the {limit.label}{_scope(limit)}; the data "
             f"give {'; '.join(given)}. Measure it, or change this limit"
         )
     band = limit.start or float(f[0]), limit.stop or float(f[-1])
@@ -90,7 +83,7 @@ def _tested(limit: LimitLine, number: int, response: Sequence[Response]) -> Limi
             )
     passed = not (is_broken or is_open.any())
     verdict = f"Limit {'passed' if passed else 'failed'}: {_demand(limit, band)}. {finding}"
-    return LimitTest(passed, verdict, limit.quantity, limit.min, limit.max, band)
+    return LimitTest(passed, verdict, limit.kind, limit.min, limit.max, band, limit.side)
 
 
 def _readings(pose: Response, curve: Curve, is_valid: Mask) -> Real:
@@ -111,18 +104,19 @@ def _points_in(frequency_hz: Real, start: float, stop: float) -> Index:
 
 
 def _demand(limit: LimitLine, band_hz: tuple[float, float]) -> str:
-    kind, (start, stop) = KINDS[limit.quantity], (f"{each / 1e9:.5g}" for each in band_hz)
+    kind, (start, stop) = KINDS[limit.kind], (f"{each / 1e9:.5g}" for each in band_hz)
     sides = {"at least": limit.min, "at most": limit.max}
     amounts = (f"{side} {_amount(x, kind.unit, 'g')}" for side, x in sides.items() if x is not None)
     where = f"at {start}" if start == stop else f"from {start} to {stop}"
-    return f"{kind.label} of {' and '.join(amounts)} {where} GHz{_scope(limit)}"
+    return f"{limit.label} of {' and '.join(amounts)} {where} GHz{_scope(limit)}"
 
 
 def _scope(limit: LimitLine) -> str:
     angles = {"θ": limit.theta, "φ": limit.phi}
     named = [f"{name} = {x:g}°" for name, x in angles.items() if x is not None]
     named += [limit.polarization] if limit.polarization else []
-    return f" for {', '.join(named)}" if named else ""
+    side = " from the back" if limit.side == "back" else ""
+    return f"{side} for {', '.join(named)}" if named else side
 
 
 def _amount(value: float, unit: str, style: str) -> str:

@@ -7,7 +7,7 @@ number of turns, and the fits are compared.
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.extraction.response import Curve, Response
+from labctl.extraction.response import Curve, Response, seen_from
 
 _TURN = 2 * np.pi
 _STRETCHES = 12  # of the band; the misfit is averaged over each, which takes out the noise
@@ -38,7 +38,7 @@ def unwrapped_phases(pose: Response, curve: Curve, is_sound: Mask) -> Real:
     with np.errstate(all="ignore"):
         turns = _turns(
             pose.frequency_hz[some] / np.mean(pose.frequency_hz[some]),
-            np.log(abs(pose.s[some, port + 2, port])) + 1j * phase[some],
+            np.log(abs(seen_from(curve.side, pose.s)[some, port + 2, port])) + 1j * phase[some],
             np.real(pose.empty_path[0][some]),
             np.radians(pose.theta),
             is_tm=bool(port),

@@ -100,7 +100,7 @@ def _response(
     """Gather the sweeps of one pose, whose stack is `depth` metres thick as stated."""
     first, data = same[0], corrected.measurements
     kz, path = data.wave(first).kz * corrected.fixture.index, None
-    passing = [each for each in same if each.measured[2:, :2].any()]
+    passing = [each for each in same if each.measured[2:, :2].any() or each.measured[:2, 2:].any()]
     if passing and all(each.replaces_air for each in passing):
         path = kz * depth, 0 * kz  # T was measured against the empty path, so d drops out
     elif first.thickness or result.model != NONE:

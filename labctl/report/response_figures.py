@@ -39,6 +39,13 @@ def response_figures(result: Result) -> dict[str, Figure]:
         KINDS[kind].label.capitalize(): figure(gigahertz, [[panel]], flags)
         for kind, panel in frequency_panels(result).items()
     }
+    # Most samples look much the same from the back, so only a limit there brings its plot.
+    limited = {each.quantity for each in result.limits if each.side == "back"}
+    figures |= {
+        f"{KINDS[kind].label.capitalize()} from the back": figure(gigahertz, [[panel]], flags)
+        for kind, panel in (frequency_panels(result, "back") if limited else {}).items()
+        if kind in limited
+    }
     planes = defaultdict(list)
     for each in result.response:
         planes[each.label.partition(", ")[2]].append(each)  # φ, and any thickness or stack
@@ -48,11 +55,11 @@ def response_figures(result: Result) -> dict[str, Figure]:
     return figures | _circular_figures(result)
 
 
-def frequency_panels(result: Result) -> dict[str, Panel]:
+def frequency_panels(result: Result, side: str = "front") -> dict[str, Panel]:
     """Return a panel for each kind of quantity, with a colour for each pose."""
     poses = [result.response[i] for i in spread_over(len(result.response), MAX_CURVES)]
-    named = [(x.label, x.frequency_hz / 1e9, list(x.curves.values())) for x in poses]
-    return response_panels(named, result.limits)
+    named = [(x.label, x.frequency_hz / 1e9, list(x.curves_from(side).values())) for x in poses]
+    return response_panels(named, [each for each in result.limits if each.side == side])
 
 
 def response_panels(named: Named, limits: Sequence[LimitTest] = ()) -> dict[str, Panel]:

@@ -252,3 +252,28 @@ def test_an_absorber_from_raw_sweeps(tmp_path):
     true = -20 * np.log10(abs(layered(found.frequency_hz, [(2.5e-3, 9 - 2.5j, 1)], on_metal=True)))
     assert true.max() > 10
     assert abs(found["reflection_loss_te_db"] - true[:, 0, 0]).max() < 0.2
+
+
+def test_the_back_side_is_the_front_of_the_sample_turned_over(tmp_path):
+    layers = [(0.3e-3, 12 - 3j, 1), (3e-3, 2.6 - 0.01j, 1)]
+    limits = [
+        {"quantity": "return loss", "side": "back", "min": "1 dB"},
+        {"quantity": "insertion_loss", "max": "9 dB"},
+    ]
+    keys = {"model": "none", "sample": {"thickness": "3.3 mm"}, "limits": limits}
+    result = labctl.extract(
+        dataset(tmp_path, X_BAND, [(noisy(layered(X_BAND, layers), 1e-11), {})], **keys)
+    )
+    table, turned = result.to_dataframe(), layered(X_BAND, layers[::-1])
+    true = -20 * np.log10(abs(turned[:, 0, 0]))
+    assert abs(table["reflection_loss_te_db"] - true).max() > 0.3
+    np.testing.assert_allclose(table["back_reflection_loss_te_db"], true, atol=1e-8)
+    np.testing.assert_allclose(
+        table["back_absorption_te"], 1 - np.sum(abs(turned[:, :, 0]) ** 2, 1)
+    )
+    np.testing.assert_allclose(
+        table["back_insertion_phase_te_deg"], table["insertion_phase_te_deg"]
+    )
+    assert f"from the back. The worst value is {true.min():.4g} dB" in result.limits[0].verdict
+    assert "passed: insertion loss of at most 9 dB" in result.limits[1].verdict
+    assert curve(Page(result).figures["Reflection loss from the back"], "limit")[1][0] == 1

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
@@ -11,7 +11,7 @@ from labctl.data.schemas.documents import Misplaced, Section, suggestion
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL
 from labctl.data.schemas.stack_file import Polarization
 from labctl.data.units import ANGLE, FREQUENCY, Angle, Dimension, Frequency, Theta
-from labctl.extraction.response import KINDS, kinds_given
+from labctl.extraction.response import KINDS, Curve, Response, kinds_given
 
 _SAME_FREQUENCY = 1e-9  # relative
 _SAME_ANGLE = 1e-6  # degrees
@@ -28,6 +28,13 @@ _LACKS = {
     "reflection_loss": _NEEDS_R,
     "absorption": "transmission; if the sample lies on metal, add stack: {backing: metal}",
     "axial_ratio": "cross-polarized transmission; set calibration.wire_grid to true",
+}
+_OTHER_NAMES = {
+    "insertion_loss": "shielding",
+    "transmission_loss": "shielding",
+    "shielding_effectiveness": "shielding",
+    "return_loss": "reflection_loss",
+    "absorptance": "absorption",
 }
 _Written = Annotated[Frequency, PlainSerializer(FREQUENCY.write)]
 
@@ -47,18 +54,20 @@ class LimitLine(Section):
     polarization: Polarization | None = None
     theta: Theta | None = None
     phi: Angle | None = None
+    side: Literal["front", "back"] = "front"  # from which the wave arrives
 
     @field_validator("quantity", mode="before")
     @classmethod
     def _known(cls, given: object) -> str:
-        if _plain(given) not in KINDS:
-            raise ValueError(f"there is no quantity {given!r}; {suggestion(str(given), [*KINDS])}")
+        if _plain(given) not in (known := [*KINDS, *_OTHER_NAMES]):
+            raise ValueError(f"there is no quantity {given!r}; {suggestion(str(given), known)}")
         return _plain(given)
 
     @field_validator("min", "max", mode="before")
     @classmethod
     def _in_its_unit(cls, given: object, info: Any) -> float | None:
-        if (kind := KINDS.get(info.data.get("quantity"))) is None:
+        name = info.data.get("quantity")
+        if (kind := KINDS.get(_OTHER_NAMES.get(name, name))) is None:
             return None  # the quantity is refused
         value = _DIMENSIONS[kind.unit].parse(given)
         if kind.unit == "dB" and value < 0:
@@ -76,6 +85,26 @@ class LimitLine(Section):
         if self.start and self.stop and self.start > self.stop:
             raise Misplaced("this is below start; swap the two", "stop")
         return self
+
+    @property
+    def kind(self) -> str:
+        """The quantity by labctl's own name, such as shielding for insertion_loss."""
+        return _OTHER_NAMES.get(self.quantity, self.quantity)
+
+    @property
+    def label(self) -> str:
+        """The quantity for a reader, by the name that was written."""
+        return self.quantity.replace("_", " ")
+
+    def curves_in(self, poses: Sequence[Response]) -> list[tuple[Response, Curve]]:
+        """Return each curve for which the limit holds, with its pose."""
+        return [
+            (pose, curve)
+            for pose in poses
+            if self.applies_to(pose.theta, pose.phi)
+            for curve in pose.curves_from(self.side).values()
+            if curve.kind == self.kind and self.polarization in (None, curve.polarization)
+        ]
 
     def applies_to(self, theta: float, phi: float) -> bool:
         """Tell whether the limit holds for the pose with these angles, in degrees."""
@@ -126,16 +155,21 @@ def plan_fault(
     for number, each in enumerate(limits, start=1):
         masks = [mask for theta, phi, mask in poses if each.applies_to(theta, phi)]
         columns = [i for i, name in enumerate(("TE", "TM")) if each.polarization in (None, name)]
-        given = {x for mask in masks for i in columns for x in kinds_given(mask, i, on_metal)}
-        if each.quantity in given:
+        given, from_front = (
+            {x for mask in masks for i in columns for x in kinds_given(mask, i, on_metal, side)}
+            for side in (each.side, "front")
+        )
+        if each.kind in given:
             continue
         if not masks:
             lack = "that pose; add it to poses"
-        elif not given:
+        elif each.kind in from_front:
+            lack = f"the {each.label} from the back; turn the sample over, and remove side"
+        elif not from_front:
             lack = f"{each.polarization}; add it to polarizations"
-        elif each.quantity == "absorption" and "reflection_loss" not in given:
+        elif each.kind == "absorption" and "reflection_loss" not in given:
             lack = _NEEDS_R
         else:
-            lack = _LACKS[each.quantity]
+            lack = _LACKS[each.kind]
         return f"limits[{number}]: this run does not measure {lack}"
     return band_fault(limits, report_at, start_hz, stop_hz)
