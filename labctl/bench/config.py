@@ -38,6 +38,7 @@ from labctl.data.schemas.measurement_record import LabFields, Text
 from labctl.data.schemas.poses import Pose, Poses
 from labctl.data.schemas.stack_entries import StackPart
 from labctl.data.schemas.stack_file import Polarization
+from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
 from labctl.data.units import Angle, Thickness
 from labctl.errors import InputError
@@ -136,7 +137,9 @@ class Config(Document):
     horn_clearance: Angle | None = Field(default=None, gt=0, lt=180)  # the least angle between them
     beam: BeamSpec | None = None
     beam_waist: _Radius | None = None  # at the lowest frequency, only for the warning of spill
-    rough: Annotated[StackPart, BeforeValidator(_with_any_thickness)] | None = None
+    rough: (
+        Annotated[StackPart, BeforeValidator(_with_any_thickness), AfterValidator(exact)] | None
+    ) = None
     simulation: Simulation | None = None
     # These go into the run's dataset, whose schema checks them.
     uncertainty: Uncertainty = Uncertainty()

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from instruments.sim.faults import SimulatedFault
 from labctl.arrays import Real
@@ -17,6 +17,7 @@ from labctl.data.schemas.dataset import Extent
 from labctl.data.schemas.documents import Lower, Misplaced, Section, suggestion
 from labctl.data.schemas.stack_entries import require_few_layers
 from labctl.data.schemas.stack_file import Layers
+from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.units import Angle, Dimension, Length
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
@@ -87,6 +88,12 @@ class Simulation(Section):
         BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     ] = ()
     faults: tuple[Injection, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_exact(self) -> Self:
+        resolve(self, "layers")
+        require_kinds(self, ["layers"], (), "in the simulated sample; give its true value")
+        return self
 
     @field_validator("beam", mode="before")
     @classmethod

@@ -9,6 +9,8 @@ MAX_LINE_LENGTH = 2**20  # characters
 
 MAX_POINTS = 200_001  # frequencies in one sweep
 MAX_POSES = 10_000  # also the measurements of a dataset
+MAX_OPEN_VALUES = 100  # the values of one stack that are not exact
+MAX_VARIANTS = 10_001  # the stacks that ranges with steps stand for
 MAX_TRL_LINES = 20
 MAX_TABLE_CELLS = 8_000_000
 MAX_BLOCK_VALUES = 10 * MAX_POINTS  # in one block of a CITI file, over all its variables

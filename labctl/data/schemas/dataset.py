@@ -20,6 +20,7 @@ from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.stack_entries import StackPart
 from labctl.data.schemas.stack_file import Backing, Polarization
+from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.schemas.standards import (
     CalibrationSpec,
     Expected,
@@ -77,6 +78,12 @@ class Stack(Section):
     front: tuple[StackPart, ...] = ()
     back: tuple[StackPart, ...] = ()
     backing: Backing | None = None
+
+    @model_validator(mode="after")
+    def _is_known(self) -> Self:
+        resolve(self, "front", "back")
+        require_kinds(self, ["front", "back"], (), "in a known layer; give one exact value")
+        return self
 
     @property
     def thickness(self) -> float:

@@ -1,19 +1,31 @@
 """The schema of one entry of a stack, of any kind."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, create_model, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    ValidatorFunctionWrapHandler,
+    create_model,
+    model_serializer,
+    model_validator,
+)
 
 from labctl.arrays import Real
 from labctl.data import limits
 from labctl.data.schemas.adl import Adl
-from labctl.data.schemas.documents import Misplaced, Section
+from labctl.data.schemas.documents import Misplaced, Place, Section, plain_key
 from labctl.data.schemas.lattice import Lattice
 from labctl.data.schemas.law_entries import Diagonal, LawEntry, Scalar
+from labctl.data.schemas.open_values import OpenValue, with_text, written_in
 from labctl.data.schemas.sheet_entries import CircuitSheet, Patches
 from labctl.data.stored_result import NamedResult
 from labctl.data.units import Angle, Thickness
@@ -43,9 +55,46 @@ else:
     )
 
 
+def _plain_name(name: str) -> str:
+    """A name becomes part of the names of columns."""
+    if not re.fullmatch(r"\w[\w .-]{0,39}", name := name.strip()):
+        raise ValueError("a layer's name has up to 40 letters, digits, spaces, dots and dashes")
+    return name
+
+
+@dataclass(frozen=True)
+class _Open:
+    """What a layer's fields cannot hold, since they have the centre of each open value."""
+
+    values: tuple[OpenValue, ...] = ()
+    written: Mapping[str, Any] = field(default_factory=dict)  # the keys that state them
+    inherited: frozenset[str] = frozenset()  # the keys that `like` gave
+
+
+def _with_number(held: Any, place: Place, part: str, number: Any) -> Any:
+    """Return a copy of a validated value with another number at a place, as that was written."""
+    if isinstance(held, tuple):
+        if not place or isinstance(place[0], str):  # one value was written for all
+            first = _with_number(held[0], place, part, number)
+            return (first,) * len(held)
+        i = place[0]
+        return (*held[:i], _with_number(held[i], place[1:], part, number), *held[i + 1 :])
+    if isinstance(held, Section):
+        key = str(place[0]) if place else "inf"  # a constant is held as a law
+        inner = _with_number(getattr(held, key), place[1:], part, number)
+        return held.model_copy(update={key: inner})
+    if not part:
+        return number
+    return complex(number, held.imag) if part == "re" else complex(held.real, number)
+
+
 class StackPart(_Couplings):
     """An entry is a layer of a stated or extracted material, or a structure with its own keys."""
 
+    _open: _Open = PrivateAttr(_Open())
+
+    name: Annotated[str, AfterValidator(_plain_name)] | None = None
+    like: str | None = None  # the name of the layer whose other values this one shares
     thickness: Thickness | None = None  # once validated, None only where there is none
     rotation: Angle = 0.0  # about the normal, from x toward y
     eps: Diagonal = _VACUUM
@@ -64,8 +113,68 @@ class StackPart(_Couplings):
         return {"sheet": {"resistance": 0}} if is_metal else given
 
     @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        stated = self.model_fields_set - {"rotation"}
+    def _is_whole(self) -> Self:
+        return self if self.like else self._as_one_kind()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _reads_open_values(cls, given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        if not isinstance(given, dict):
+            return handler(given)
+        found, centred = list(written_in(given, ("eps", "mu", *_COUPLINGS))), given
+        if len(found) > limits.MAX_OPEN_VALUES:
+            raise ValueError(f"at most {limits.MAX_OPEN_VALUES} values may be other than exact")
+        for each in found:
+            centred = with_text(centred, each.place, each.centre)
+        for each in found:
+            for end in each.ends:
+                handler(with_text(centred, each.place, end))
+        part = handler(centred)
+        if found:
+            keys = {each.place[0] for each in found}
+            written = {plain_key(key): x for key, x in given.items() if plain_key(key) in keys}
+            part._open = _Open(tuple(value for each in found for value in each.values), written)
+        return part
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, handler: SerializerFunctionWrapHandler) -> Any:
+        written, inherited = self._open.written, self._open.inherited
+        return {k: written.get(k, x) for k, x in handler(self).items() if k not in inherited}
+
+    @property
+    def open_values(self) -> tuple[OpenValue, ...]:
+        """The values that are not exact, with those that it shares. The fields hold the centres."""
+        return self._open.values
+
+    @property
+    def own_values(self) -> tuple[OpenValue, ...]:
+        """The open values that this layer states itself."""
+        return tuple(x for x in self.open_values if x.place[0] not in self._open.inherited)
+
+    def named(self, name: str, like: "StackPart | None") -> Self:
+        """Return the layer with a name on its open values, and with what it shares with `like`."""
+        values = tuple(replace(each, layer=name) for each in self.own_values)
+        shared: set[str] = set()
+        if like:
+            stated = self.model_fields_set - self._open.inherited
+            shared = like.model_fields_set - stated - {"name", "like"}
+            values += tuple(each for each in like.open_values if each.place[0] in shared)
+        part = self.model_copy(update={key: getattr(like, key) for key in shared})
+        part._open = _Open(values, self._open.written, frozenset(shared))
+        return part._as_one_kind() if like else part
+
+    def with_numbers(self, numbers: Mapping[OpenValue, Any]) -> Self:
+        """Return the layer with these numbers for its open values. They are not checked."""
+        part = self
+        for each in self.open_values:
+            if each in numbers:
+                part = _with_number(part, each.place, each.part, numbers[each])
+        if part is not self and part._structure:
+            object.__setattr__(part, "thickness", part._structure.thickness or None)
+        return part
+
+    def _as_one_kind(self) -> Self:
+        stated = self.model_fields_set - {"rotation", "name", "like"}
         for kind in sorted(stated & set(_COMPANIONS)):
             if others := stated - {kind, *_COMPANIONS[kind]}:
                 raise Misplaced(

@@ -12,6 +12,7 @@ from labctl.data.schemas.beam import BeamSpec
 from labctl.data.schemas.documents import Document, Lower, Misplaced, Section, Upper
 from labctl.data.schemas.poses import Pose, Poses, Thetas
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart, require_few_layers
+from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.units import Frequency, Theta
 
 Backing = Annotated[Literal["metal"], Lower]
@@ -82,6 +83,8 @@ class StackFile(Document):
 
     @model_validator(mode="after")
     def _suits_its_band(self) -> Self:
+        resolve(self, "layers")
+        require_kinds(self, ["layers"], (), "in a prediction; give one exact value")
         if self.frequencies:
             try:
                 require_few_layers(self.layers, self.frequencies.points)
