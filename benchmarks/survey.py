@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from tests.lab_samples import FAMILIES, ORDINARY
-from tests.survey import CONDITIONS, OUTCOMES, SLIPS, covered, slip_outcome, tally
+from tests.survey import COMMON_SLIPS, CONDITIONS, OUTCOMES, SLIPS, covered, slip_outcome, tally
 
 
 def _family(job):
@@ -57,7 +57,7 @@ def main(first=0, count=20):
         print(_row("the smooth ones", {x: tallies[x] for x in tallies if x[0] in smooth}))
         print(_row("all", tallies))
         print(f"\n| slip | thickness | {' | '.join(OUTCOMES)} |\n" + "|---" * 8 + "|")
-        for fits, name in product((False, True), SLIPS):
+        for fits, name in (*product([False], SLIPS), *product([True], COMMON_SLIPS)):
             found = list(pool.map(_slip, product([name], seeds, CONDITIONS, (True, False), [fits])))
             counts = " | ".join(str(found.count(x)) for x in OUTCOMES)
             print(f"| {name} | {'fitted' if fits else 'stated'} | {counts} |", flush=True)

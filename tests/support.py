@@ -84,6 +84,14 @@ def airy(f, thickness, eps, mu=1, theta=0, polarization="TE", cutoff=0):
     return np.moveaxis(np.array([[r, t], [t, r]]), -1, 0)
 
 
+def first_pass(f, thickness, eps):
+    """Fresnel's two-port of a dielectric at normal incidence, without the echoes inside it."""
+    index = np.sqrt(eps + 0j * f)
+    r = (1 - index) / (1 + index)
+    t = (1 - r**2) * np.exp(-2j * np.pi * f / C * index * thickness)
+    return np.moveaxis(np.array([[r, t], [t, r]]), -1, 0)
+
+
 def layered(f, layers, theta=0, polarization="TE", on_metal=False):
     """The textbook two-port of (thickness, eps, mu) layers and of sheets in ohms, by ABCD."""
     sin, cos = np.sin(np.radians(theta)), np.cos(np.radians(theta))

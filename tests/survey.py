@@ -10,11 +10,33 @@ from skrf import Frequency, Network
 import labctl
 from labctl.extraction.models import MODELS
 from tests.lab_samples import FAMILIES, RESONANT, medium_of
-from tests.support import OMEGA, C, airy, between_planes, noisy
+from tests.support import OMEGA, C, airy, between_planes, first_pass, noisy
 
 CONDITIONS = ("exact", "noisy", "ripple")
 GUIDES = {"WR-137": 34.849e-3, "WR-90": 22.86e-3, "WR-62": 15.799e-3, "WR-28": 7.112e-3}
-SLIPS = ("none", "face on thru", "centred on thru", "guide unstated", "holder short", "50 ohm")
+COMMON_SLIPS = (
+    "none",
+    "face on thru",
+    "centred on thru",
+    "guide unstated",
+    "holder short",
+    "50 ohm",
+)
+RARER_SLIPS = (
+    *("guide wider", "empty long", "path long", "oblique"),
+    *("flipped", "normalised", "conjugated", "single pass"),
+)
+PAIRS = (
+    "guide wider + holder short",
+    "guide unstated + face on thru",
+    "guide unstated + conjugated",
+    "flipped + normalised",
+    "flipped + holder short",
+    "conjugated + centred on thru",
+    "conjugated + 50 ohm",
+    "single pass + normalised",
+)
+SLIPS = (*COMMON_SLIPS, *RARER_SLIPS, *PAIRS)
 # "advised" and "misled" are invalid with advice, which leads to a right or to a wrong valid value.
 OUTCOMES = ("right", "advised", "invalid", "refused", "misled", "wrong")
 
@@ -134,7 +156,7 @@ def at_50_ohm(s):
 
 
 def slipped(name, seed, condition, fits_thickness=False):
-    """A plain dielectric with one slip of description: its ε, and a call that extracts it.
+    """A plain dielectric with those slips of description: its ε, and a call that extracts it.
 
     With `fits_thickness`, the thickness is to be found, and is stated up to 10 % off.
     """
@@ -143,17 +165,35 @@ def slipped(name, seed, condition, fits_thickness=False):
     guide, wall = list(GUIDES.items())[random.integers(len(GUIDES))]
     f = np.linspace(1.25, 1.89, random.choice([41, 201])) * C / (2 * wall)
     thickness = round(random.uniform(0.03, 0.5) * C / f.mean() / eps.real**0.5, 6)
-    in_guide = name == "guide unstated" or (name == "holder short" and random.random() < 0.7)
-    s, keys = airy(f, thickness, eps, cutoff=(cutoff := in_guide * C / (2 * wall))), {}
-    if name.endswith("thru"):
-        front = -thickness / 2 * name.startswith("centred")
-        s = between_planes(f, s, front, -thickness - front)
-    elif name == "holder short":
-        short, share = random.uniform(0.1e-3, 0.6e-3), random.choice([0, 0.5, 1])
-        s = between_planes(f, s, 0.03 - share * short, 0.02 - (1 - share) * short, cutoff)
-        keys = {"offsets": ["30 mm", "20 mm"], "fixture": guide if in_guide else "coax"}
-    elif name == "50 ohm":
-        s = at_50_ohm(s)
+    slips, keys = name.split(" + "), {}
+    in_guide = "guide" in name or ("holder short" in slips and random.random() < 0.7)
+    if "guide wider" in slips:
+        wall *= 1 + random.uniform(0.002, 0.008) * random.choice([-1, 1])
+    cutoff, theta = in_guide * C / (2 * wall), random.choice([30, 45]) if name == "oblique" else 0
+    s = airy(f, thickness, eps, theta=theta, cutoff=cutoff)
+    if "single pass" in slips:
+        thickness = round(thickness * 10, 6)
+        # Transmission alone cannot show that it was normalised as well.
+        has_r = random.integers(2) or len(slips) > 1
+        s = first_pass(f, thickness, eps) * np.where(np.eye(2), has_r, 1)
+    if name.endswith("thru") or "normalised" in slips:
+        front = -thickness / 2 * ("centred on thru" in slips)
+        s = between_planes(f, s, front, -thickness - front, cutoff)
+    if "holder short" in slips or "guide wider" in slips:
+        short = random.uniform(0.1e-3, 0.6e-3) * ("holder short" in slips)
+        share = random.choice([0, 0.5, 1])
+        front, back = np.array([0.03, 0.02]) * (random.integers(1, 6) if "wider" in name else 1)
+        s = between_planes(f, s, front - share * short, back - (1 - share) * short, cutoff)
+        keys = {"offsets": [f"{front} m", f"{back} m"], "fixture": guide if in_guide else "coax"}
+    if "path long" in slips:
+        s = between_planes(f, s, 0, random.uniform(0.03e-3, 0.4e-3))
+    if "empty long" in slips:
+        s = between_planes(f, s, 0, -thickness - random.uniform(0.03e-3, 0.4e-3))
+        keys = {"normalised_to_empty": True}
+    if "flipped" in slips:
+        s[int(len(f) * random.uniform(0.2, 0.8)) :] *= 1 - 2 * np.eye(2)
+    s = at_50_ohm(s) if "50 ohm" in slips else s
+    s = s.conj() if "conjugated" in slips else s
     sweeps = [(spoilt(random, f, s, condition), {})]
     if fits_thickness:
         keys["fit"], thickness = "thickness", thickness * random.uniform(0.9, 1.1)
@@ -169,12 +209,14 @@ def advised_keys(result):
 def slip_outcome(name, seed, condition, is_named, fits_thickness=False):
     """One of `OUTCOMES`. At one angle, only a dielectric shows its thickness."""
     eps, extract = slipped(name, seed, condition, fits_thickness)
-    model = ("dielectric", "isotropic")[seed % 2 and not fits_thickness] if is_named else None
+    # Under these slips a magnetic slab fits exactly or is not determined, so its name is believed.
+    is_plain = fits_thickness or any(x in name for x in ("path long", "oblique", "single pass"))
+    model = ("dielectric", "isotropic")[seed % 2 and not is_plain] if is_named else None
     truth = dict(zip(OMEGA, [eps] * 3 + [1, 1, 1, 0], strict=True), u=0, kappa=0)
 
     def verdict(keys):
         try:
-            result = extract(model, keys)
+            result = extract(keys.pop("model", model), keys)
         except labctl.InputError:
             if not fits_thickness:
                 raise

@@ -14,7 +14,7 @@ from labctl.correction.deembed import Deembedder
 from labctl.correction.deviations import Deviations
 from labctl.correction.geometry_check import geometry_doubt
 from labctl.correction.magnitudes import Magnitudes, file_without_phase
-from labctl.correction.reference_planes import Mountings
+from labctl.correction.reference_planes import Mountings, with_measured_width
 from labctl.correction.single_horns import SingleHorns
 from labctl.correction.thresholds import USUAL_WAIST_ERROR, USUAL_WAVEFRONT_ERROR
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
@@ -60,6 +60,9 @@ def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> Correct
     """Correct every measurement. Neither the dataset nor the files' arrays are changed."""
     dataset, notes = sources.poses(dataset)
     sweeps = SweepReader(dataset, sources)
+    if measured := with_measured_width(dataset, sweeps):
+        dataset, notes = measured[0], [*notes, measured[1]]
+        sweeps = SweepReader(dataset, sources)
     if scalar := file_without_phase(dataset, sources):
         magnitudes = Magnitudes(dataset, folder, sweeps, scalar)
         return _of_magnitudes(dataset, sources, sweeps, magnitudes, notes)

@@ -218,6 +218,8 @@ class Deembedder:
             errors,
             mounting.in_holder or self.dataset.normalised_to_empty,
             mounting.surroundings,
+            mounting.offsets,
+            self.dataset.single_pass,
             geometry="in-line" if stated.is_crossed and not stated.theta else stated.geometry,
             defocus=-mounting.depth if is_reseated else front,
             mounting=(stated.mounting or self._visit(stated), mounting.offsets, is_reseated),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from calibration.holder import holder_length
+from calibration.holder import guide_width, holder_length
 from calibration.method import Calibration
 from labctl.arrays import Real
 from labctl.correction import thresholds
@@ -13,9 +13,10 @@ from labctl.data.schemas.fixtures import Fixture
 from labctl.data.schemas.stack_entries import StackPart, require_few_layers
 from labctl.errors import InputError
 from labctl.extraction.models import NONE, SHEET
+from labctl.extraction.thresholds import MAX_WIDTH_ERROR
 from labctl.loading.sweeps import SweepReader
 from labctl.measurement.observations import Surroundings
-from labctl.physics.incidence import SPEED_OF_LIGHT
+from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
 from labctl.physics.stack import METAL, Junction, Part
 
 
@@ -161,6 +162,23 @@ class Mountings:
                 "file lacks S22, give its place with the key offsets."
             )
         return found
+
+
+def with_measured_width(dataset: Dataset, sweeps: SweepReader) -> tuple[Dataset, str] | None:
+    """Return the dataset with the width that its empty guide shows, if that is another one."""
+    holder, stated = dataset.holder, dataset.fixture.waveguide
+    if not (stated and holder and holder.empty) or dataset.is_uncorrected:
+        return None
+    s, k0 = sweeps.s(holder.empty, (2, 4)), wavenumber(sweeps.frequency_hz)
+    length = holder.length or sum(dataset.offsets or ())
+    if not (width := guide_width(s, k0, stated, MAX_WIDTH_ERROR, length)):
+        return None
+    note = (
+        f"The empty holder shows a guide that is {width * 1e3:.5g} mm wide, and not "
+        f"{stated * 1e3:.5g} mm. That width is used."
+    )
+    fixture = dataset.fixture.model_copy(update={"waveguide": width})
+    return dataset.model_copy(update={"fixture": fixture}), note
 
 
 def _surroundings(stack: Stack, fixture: Fixture) -> Surroundings | None:

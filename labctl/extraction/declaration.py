@@ -102,6 +102,11 @@ class Model:
         moved = (self._moved(np.diag(np.array(signs, float))) for signs in swaps)
         return any(np.allclose(each, self._basis) for each in moved)
 
+    @property
+    def needs_echoes(self) -> bool:
+        """Whether its values come from formulas for the whole S, so that one pass will not do."""
+        return self.is_sheet or bool(self.baseline) or not self.is_mirrored
+
     @cached_property
     def period(self) -> float:
         """The least turn about z, in degrees, that only renames the parameters. 0 if any does."""

@@ -29,6 +29,7 @@ from labctl.extraction.notes import (
     uncertainty_notes,
 )
 from labctl.extraction.outcome import Outcome, fit_model, with_reflection_outweighed
+from labctl.extraction.plausibility import impossibilities
 from labctl.extraction.poses import plane_wave_sweeps, pose_fits
 from labctl.extraction.result import Parameter, Result, Score
 from labctl.extraction.selection.axes import unasked_axes
@@ -56,6 +57,7 @@ class Extraction:
     misfit: float  # with gain
     complexity: float
     sweeps: Sequence[Observation]  # on the stated planes, as finally gated, for a plane wave
+    is_possible: bool  # as far as the data show, a material can have these values
 
 
 def extract_parameters(
@@ -139,7 +141,9 @@ def _extracted(
         flags["ambiguous"] = np.ones(len(data.frequency_hz), bool)
         partial = [name for name in partial if name != "ambiguous"]
         notes.insert(0, other_thickness_note(rival))
-    if choice and choice.explains_nothing:
+    faults, remarks = impossibilities(outcome, is_named=choice is None)
+    notes = [*faults, *notes, *remarks]
+    if faults:
         flags["no_fit"] = np.ones(len(data.frequency_hz), bool)
         partial = [name for name in partial if name != "no_fit"]
     result = Result(
@@ -175,6 +179,7 @@ def _extracted(
         refusal(joint.estimate),
         *_excess_score(joint, outcome),
         list(plane_wave_sweeps(bench, whole.data, result.valid, is_rough=bool(media))),
+        not (faults or remarks),
     )
 
 

@@ -70,7 +70,7 @@ def rival_notes(outcome: Outcome, choice: ModelChoice | None) -> list[str]:
 def _ambiguity(outcome: Outcome) -> str | None:
     """Both branches in the middle of the doubt, and the sweeps in which they would differ most."""
     solution, data, model = outcome.solution, outcome.problem.data, outcome.problem.model
-    rows = np.flatnonzero(solution.ambiguous.any(axis=1) & ~outcome.flags["opaque"])
+    rows = np.flatnonzero(outcome.flags["ambiguous"] & ~outcome.flags["opaque"])
     gaps = abs(solution.rival[rows] - outcome.values[rows]).max(axis=1)
     rows = rows[np.isfinite(gaps) & (gaps > SAME_VALUE)]
     if not len(rows):

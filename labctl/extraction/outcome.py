@@ -195,13 +195,9 @@ def with_reflection_outweighed(even: Outcome) -> Outcome | None:
     solution = solve_from(problem, weights.total, solution)
     estimate = bordered.solve(Estimate(estimate.for_other_data(), problem, solution.fit, weights))
     found = _outcome(estimate, solution)
-    gap = abs(found.assessment.residual[:, reflections]).max(axis=1)
-    usual, most = thresholds.MAX_REFLECTION_ERROR
-    # More than a glitch shows that the model is wrong, also where the reflection is nearer.
-    is_refuted = np.median(gap) > usual or np.mean(gap > most) > thresholds.GLITCH_SHARE
     residual = np.where(reflections, np.nan, found.assessment.residual)
     return replace(
         found,
         assessment=replace(found.assessment, residual=residual),
-        is_contradicted=~(gap < most) | is_refuted | even.is_contradicted,
+        is_contradicted=even.is_contradicted,
     )

@@ -28,11 +28,6 @@ MESH_ERROR = 5e-4
 GAIN_COUNT = 12.0
 # What a large index or a strong dispersion costs, for a prior that is even in their logarithms.
 SIZE_COUNT = 2.0
-# A model that nobody named, and whose fit is no test, explains nothing if its gain and its distance
-# from any law cost more than this for each parameter. It is the cost of twice the ripple.
-MAX_UNEXPLAINED = 13.0
-# The same holds if all that sets it apart from a constant costs more than four poles of its own.
-MAX_COMPLEXITY = 64.0
 # A lead of three deviations decides.
 DECISIVE = 9.0
 # The further a material is from a passive constant, the less exact its score is. A branch must then
@@ -75,6 +70,8 @@ SAME_VALUE, NEAR_VALUE = 0.002, 0.1
 # In S, at the median of the band and at one point. The W-band kit's poor reflection is off by up
 # to 0.34 and 0.51, and that of a sample which is not what the model says by more.
 MAX_REFLECTION_ERROR = 0.42, 0.65
+# In S, of a reflection's median over the most that the fitted slab gives. That kit has up to 0.08.
+MAX_EXCESS_REFLECTION = 0.15
 # A share of the band. A resonance that the model lacks spoils more of it.
 GLITCH_SHARE = 0.05
 # In S. Up to this, a residual is shared evenly between reflection and transmission.
@@ -89,8 +86,14 @@ SETTLED_GATE = 5e-3
 GAIN_SHARE = 0.1
 # A share of the band. A fall against Foster's theorem over more of it is no resonance's.
 ODD_SHARE = 0.3
+# Of an ε or a μ. The reflection of a working bench is off by 1 %, which moves μ by as much.
+NEAR_ONE = 0.01
+# No sample that lets several turns of phase through, and reflects little, has this group index.
+MAX_GROUP_INDEX = 15.0
 # In metres. A holder is seldom further than this from its stated length.
 MAX_LENGTH_ERROR = 1e-3
+# A share of the broad wall. Guides of one band differ by this much between standards.
+MAX_WIDTH_ERROR = 0.02
 # In radians. A larger step of phase or attenuation between two points may hide a whole turn.
 MAX_PHASE_STEP = 2.0
 # A share of the band. A rival branch that differs over less of it has no law of its own.

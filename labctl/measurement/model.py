@@ -108,7 +108,10 @@ class Measurement:
 
     def _faces(self, sample: Sample | None) -> Observations:
         observations = tuple(self._on_faces(each, sample) for each in self.placements)
-        return replace(self.data, observations=observations, beam=self.placements[0].beam)
+        first = self.placements[0]
+        return replace(
+            self.data, observations=observations, beam=first.beam, cutoff_hz=first.cutoff_hz
+        )
 
     def with_error(self, changes: Iterable[Complex]) -> "Measurement":
         """Return it as if each sweep's S on the faces had been larger by that much."""

@@ -12,7 +12,7 @@ from labctl.arrays import Complex, Index, Mask, Real
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import BACK, FRONT, Incidence
 from labctl.physics.network import move_planes, surrounded, swap_sides
-from labctl.physics.stack import Part, stack_s
+from labctl.physics.stack import Layer, Part, SinglePass, stack_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,8 @@ class Observation:
     # makes the result less sensitive to that thickness.
     replaces_air: bool = False
     surroundings: Surroundings | None = None
+    offsets: tuple[float, float] = (0.0, 0.0)  # m of empty fixture, taken off the front and back
+    is_single_pass: bool = False  # a gate has removed the echoes inside the sample
     on_plate: bool = False  # its plane was moved by that thickness from the plate to its face
     is_reverse: bool = False  # a reverse sweep, put in the forward one's place by reciprocity
 
@@ -109,6 +111,12 @@ class Observation:
             mismatch=None if self.mismatch is None else self.mismatch[points],
             gating=None,
         )
+
+    def shown(self, sample: Part) -> Part:
+        """Return the sample as this sweep shows it."""
+        if self.is_single_pass and isinstance(sample, Layer):
+            return SinglePass(sample.medium, sample.thickness)
+        return sample
 
     def moved(self, kz: Real, front: float, back: float) -> "Observation":
         """Return a sweep that has no `mismatch`, with each plane moved outward by those metres."""
@@ -151,6 +159,7 @@ class GeometryUncertainty:
     waist: float = 0.0  # as a share of the beam's waist
     holder: float = 0.0  # m, of the empty fixture's length on both sides together
     wavefront: float = 0.0  # radians, of the phase of σ² between plain horns
+    width: float = 0.0  # as a share of a waveguide's broad wall
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class Placement:
     phi: float
     thickness: float
     beam: Beam | None
+    cutoff_hz: float  # of a waveguide
     front: float = 0.0  # of empty fixture, between the stated plane and the front face
     back: float = 0.0
     shift: float = 0.0  # toward the back horn, and so out of focus
@@ -28,7 +29,7 @@ class Placement:
 
     @classmethod
     def as_stated(cls, data: Observations, sweep: Observation) -> "Placement":
-        return cls(data, sweep, sweep.theta, sweep.phi, sweep.thickness, data.beam)
+        return cls(data, sweep, sweep.theta, sweep.phi, sweep.thickness, data.beam, data.cutoff_hz)
 
     def plus(self, **changes: float) -> "Placement":
         """Return it with those amounts added to the fields of the same names."""
@@ -37,11 +38,11 @@ class Placement:
     @property
     def pose(self) -> object:
         """A key that is equal where a plane wave gives the same S on the faces."""
-        return self.theta, self.phi % 360, self.thickness, self.sweep.surroundings
+        return self.theta, self.phi % 360, self.thickness, self.cutoff_hz, self.sweep.surroundings
 
     @cached_property
     def wave(self) -> Incidence:
-        return Incidence.at(self.data.frequency_hz, self.theta, self.phi, self.data.cutoff_hz)
+        return Incidence.at(self.data.frequency_hz, self.theta, self.phi, self.cutoff_hz)
 
     @cached_property
     def depth(self) -> float:
@@ -59,12 +60,15 @@ class Placement:
         if self.theta != sweep.theta and is_in_air:
             # The air that the sample replaces was taken out at the stated angle.
             delays[:, 2:] -= ((kz - self.data.wave(sweep).kz) * self.depth)[:, None]
+        if self.cutoff_hz != self.data.cutoff_hz:  # the offsets were taken off at the stated one
+            delays += np.outer(kz - self.data.wave(sweep).kz, np.repeat(sweep.offsets, 2))
         return delays
 
     @property
     def factor(self) -> Complex | float:
         """What turns the S on the faces into the S on the stated planes, entry by entry."""
-        if not (self.front or self.back or self.theta != self.sweep.theta):
+        is_same_wave = (self.theta, self.cutoff_hz) == (self.sweep.theta, self.data.cutoff_hz)
+        if is_same_wave and not (self.front or self.back):
             return self.gain
         turns = np.exp(-1j * self.delays[:, ::2]).repeat(2, axis=1)
         return np.asarray(turns[:, :, None] * turns[:, None, :] * self.gain)

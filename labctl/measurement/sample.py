@@ -24,7 +24,7 @@ class Sample:
         """Return the S on the outer faces, as a function of the wave."""
         f, around = placement.data.frequency_hz, placement.sweep.surroundings
         sides = (around.front(f), around.back(f)) if around else ([], [])
-        part = self.part(placement.thickness)
+        part = placement.sweep.shown(self.part(placement.thickness))
 
         def s_of(wave: Incidence) -> Complex:
             s = part.s(wave if self.has_axes else replace(wave, phi=0.0))

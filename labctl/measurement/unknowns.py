@@ -128,6 +128,13 @@ HOLDER_SIDE = replace(
     formula=lambda placement, x: placement.plus(front=x / 2, back=-x / 2),
     affects=lambda sweep: not sweep.has_both_reflections,
 )
+WIDTH = Kind(
+    "the guide's width",
+    "holder",
+    lambda placement, x: replace(placement, cutoff_hz=placement.cutoff_hz / (1 + x)),
+    lambda stated, _: stated.width,
+    longest_step=0.002,
+)
 AXES = Kind(
     "the angle of the axes",
     "axes",
@@ -197,6 +204,6 @@ CABLES = tuple(_cable(source, each) for source in ("drift", "flex") for each in 
 
 # Where the data fix only a combination of two, the budget names the one that comes first.
 KINDS = (
-    *(THICKNESS, HOLDER, HOLDER_SIDE, AXES, FOCUS, WAVEFRONT, TURNTABLE, ARM, *LEANS),
+    *(THICKNESS, HOLDER, HOLDER_SIDE, WIDTH, AXES, FOCUS, WAVEFRONT, TURNTABLE, ARM, *LEANS),
     *(LOSS_BY_TILT, LOSS_BY_ZERO, LOSS_BY_ARM, POSITION, *CABLES),
 )

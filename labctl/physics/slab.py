@@ -51,6 +51,29 @@ def slab_entries(system: Entries, k0d: Real, wanted: Collection[int] = (TE, TM))
     return _mirror_symmetric_s(system, k0d)
 
 
+def single_pass_s(medium: Medium, thickness: float, wave: Incidence) -> Complex:
+    """Return `slab_s` without its echoes: each face's own reflection, and one crossing."""
+    system = dense(medium.system(wave), 4)
+    system = np.where(abs(system) < _LARGEST_NORM, system, 0)
+    index, fields = np.linalg.eig(system)
+    # In a passive medium, a wave decays in the direction in which it carries power.
+    power = np.sum(fields[..., :2, :] * fields[..., 2:, :].conj(), axis=-2).real
+    order = np.argsort(index.imag / (1 + abs(index)) - power, axis=-1)  # the forward ones first
+    index = np.take_along_axis(index, order, -1)
+    waves = _WAVES_TO_FIELDS @ np.take_along_axis(fields, order[..., None, :], -1)
+    crossing = np.exp(np.array([-1j, -1j, 1j, 1j]) * index * (wave.k0 * thickness)[:, None])
+    a, b, c, d = quadrants(waves)  # the outer waves at a face, from the inner ones
+    forward, backward = (
+        Block(crossing[..., i], 0 * crossing[..., i], 0 * crossing[..., i], crossing[..., i + 1])
+        for i in (0, 2)
+    )
+    into_front, into_back = a.inverse(), d.inverse()
+    r_front, r_back = c @ into_front, b @ into_back
+    t_forward = (a - r_back @ c) @ forward @ into_front
+    t_backward = (d - r_front @ b) @ backward @ into_back
+    return from_quadrants(r_front, t_backward, t_forward, r_back)
+
+
 def is_decoupled(system: Entries) -> bool:
     """Return whether each polarization has its own G = [[g, a], [b, −g]]."""
     if any(row % 2 != column % 2 for row, column in system):

@@ -11,7 +11,7 @@ from labctl.arrays import Complex, Mask
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, Incidence
 from labctl.physics.medium import Entries, Medium, Value, dense
 from labctl.physics.network import cascade_entries
-from labctl.physics.slab import slab_entries, slab_s
+from labctl.physics.slab import single_pass_s, slab_entries, slab_s
 
 
 class Part(Protocol):
@@ -34,6 +34,17 @@ class Layer:
 
     def s(self, wave: Incidence) -> Complex:
         return slab_s(self.medium, self.thickness, wave)
+
+
+@dataclass(frozen=True)
+class SinglePass:
+    """A layer as a time gate shows it, with no wave that its faces have reflected inside it."""
+
+    medium: Medium
+    thickness: float
+
+    def s(self, wave: Incidence) -> Complex:
+        return single_pass_s(self.medium, self.thickness, wave)
 
 
 @dataclass(frozen=True)

@@ -1,53 +1,51 @@
 """Other descriptions of a measurement than the stated one, compared by the same score.
 
-Each is tried as if the user had stated its key, and pays a price for that. One that wins is named
-and never applied unasked. The exception is a small change of a holder's stated length.
+Each is tried as if the user had stated its keys, and pays a price for that. One that wins is named
+and never applied unasked. The exceptions are small slips in the empty path's length and in a
+guide's width, which are fitted like any other unknown of the bench.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Any
+from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
-from labctl.arrays import Complex, spread_over
-from labctl.data.schemas.conventions import Flipped, ReferenceImpedance
+from labctl.arrays import spread_over
 from labctl.data.schemas.dataset import Dataset
-from labctl.data.schemas.fixtures import GUIDES, Fixture
 from labctl.errors import InputError
 from labctl.extraction.engine import Extraction, extraction
-from labctl.extraction.fit.determinacy import is_determined, poses_of
 from labctl.extraction.models import MODELS
-from labctl.extraction.result import Result
-from labctl.extraction.selection.descriptions import DIELECTRIC, Description, Ranking
+from labctl.extraction.selection.descriptions import (
+    DIELECTRIC,
+    Description,
+    Ranking,
+    price_of_slips,
+)
 from labctl.extraction.selection.explanation import Explanation, price_of_lengths
 from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_words
-from labctl.extraction.selection.position import likely_offsets
 from labctl.extraction.selection.search import asked
 from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
-from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, PRICE, SIGNIFICANT
+from labctl.extraction.thresholds import PRICE, RIPPLE, SIGNIFICANT
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
-from labctl.measurement.unknowns import HOLDER
-from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, IS_TRANSMISSION
+from labctl.measurement.unknowns import HOLDER, WIDTH, Kind
+from labctl.pipeline.key_changes import (
+    USUAL_PORTS,
+    Change,
+    changed,
+    conventions,
+    oblique,
+    other_models,
+    sign_jumps,
+)
 
 _THIN = 1.0  # radians of free space, at the highest frequency
-_SOLVER_OHMS = 50.0
-_USUAL_PORTS = ["front TE", "front TM", "back TE", "back TM"]
+_MAX_FOLLOWED = 3  # descriptions, each of which takes a whole extraction
 
-
-@dataclass(frozen=True)
-class _Change:
-    """One key of the dataset with another value, and what the data would then have looked like."""
-
-    looks_like: str
-    key: str
-    value: Any
-    written: str
-    price: float = 2 * PRICE
-    is_plain: bool = False  # any sample fits after it, so only a dielectric is evidence for it
-    errors_came_first: bool = False  # before the file was referred to another impedance
+Changes = tuple[Change, ...]  # of several keys at once
+Load = Callable[[Dataset], Observations]
 
 
 def stated_bench(dataset: Dataset, data: Observations) -> Measurement:
@@ -59,81 +57,232 @@ def stated_bench(dataset: Dataset, data: Observations) -> Measurement:
 
 
 def best_described(
-    dataset: Dataset, found: Extraction, load: Callable[[Dataset], Observations]
+    dataset: Dataset, found: Extraction, load: Load
 ) -> tuple[Extraction, str | None]:
-    """Return the extraction to give, and advice on any key that would explain the data better."""
-    model, data = MODELS[found.result.model], found.measurement.data
-    ranking, fits_thickness = Ranking(found.measurement, model), "thickness" in dataset.fit
-    misfits = bool({"misfit", "reflection_conflict"} & found.result.flags.keys())
-    # A thin sample takes up most of a wrong fixture or plane in its ε, and misfits very little. So
-    # does any sample in a fitted thickness.
-    is_thin = data.wave(data.observations[0]).k0[-1] * data.thicknesses[-1] < _THIN
-    may_hide = misfits and (is_thin or fits_thickness)
-    may_hide |= fits_thickness and price_of_lengths(found.measurement) > PRICE
-    may_hide |= bool(found.refusal) or not found.result.valid.any()  # there is nothing to lose
-    has_holder = _has_holder(dataset, data) and (misfits or model.is_magnetic)
-    jumps = [] if dataset.flipped else list(_jumps(data))
-    is_suspect = has_holder or may_hide or found.misfit + found.complexity > PRICE
-    if not jumps and (dataset.is_uncorrected or not is_suspect):
+    """Return the extraction to give, and a note if the data contradict their description."""
+    stated = _Stated(dataset, found, load)
+    if dataset.is_uncorrected and not stated.jumps:
         return found, None
+    for changes, explanation in stated.rivals()[:_MAX_FOLLOWED]:
+        changes = tuple(_as_fitted(each, explanation) for each in changes)
+        if _passes(changed(dataset, changes), load, vouches=changes[0].value != "isotropic"):
+            return found, _advice(changes)
+    if stated.jumps:
+        return found, (
+            f"The data look as if {stated.jumps[0].looks_like}. The key flipped undoes that, but "
+            "the model does not explain the data with it either. Check the thickness, the planes "
+            "and the model."
+        )
+    return stated.corrected(), None
 
-    def changed(change: _Change) -> Measurement:
-        other = dataset.model_copy(update={change.key: change.value})
-        loaded = load(other)
-        if change.errors_came_first:
-            loaded = loaded.changed(lambda each: replace(each, mismatch=None))
-        return stated_bench(other, loaded)
 
-    def described(change: _Change) -> Description:
+@dataclass(frozen=True)
+class _Stated:
+    """A dataset as the user described it, and what was extracted from it."""
+
+    dataset: Dataset
+    found: Extraction
+    load: Load
+
+    @property
+    def _data(self) -> Observations:
+        return self.found.measurement.data
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        model = MODELS[self.found.result.model]
+        return Ranking(self.found.measurement, model, not self._is_unnamed)
+
+    @property
+    def _misfits(self) -> bool:
+        return bool({"misfit", "reflection_conflict"} & self.found.result.flags.keys())
+
+    @cached_property
+    def jumps(self) -> list[Change]:
+        return [] if self.dataset.flipped else list(sign_jumps(self._data))
+
+    def rivals(self) -> list[tuple[Changes, Explanation]]:
+        """Return the changes of one or two keys that explain the data better, the best first."""
+        singles = self._worth_trying()
+        if not (singles or self.jumps):
+            return []
+        better = list(self._better((each,) for each in self.jumps or singles))
+        for _, (change,), each in better[:]:
+            if change.value == "isotropic":
+                mu = float(np.median(each.estimate.values[:, 1].real))
+                better += self._better((x,) for x in oblique(self.dataset, self._data, mu))
+        better.sort(key=lambda each: each[0])
+        is_mended = any(x.is_tested and x.fits and x.is_constant for _, _, x in better[:1])
+        has_gain = np.mean(self.found.result.flags.get("gain", False)) > 0.5
+        is_doubted = better or has_gain or self._has_failed or self.found.misfit > PRICE
+        if is_doubted and not (is_mended or self._slip):
+            better += self._better(self._pairs(singles))
+        return [(changes, each) for _, changes, each in sorted(better, key=lambda x: x[0])]
+
+    @property
+    def _has_failed(self) -> bool:
+        """Whether there is nothing to lose by another description."""
+        found = self.found
+        return bool(
+            found.refusal or self.jumps or not (found.is_possible and found.result.valid.any())
+        )
+
+    def _worth_trying(self) -> list[Change]:
+        """Return the changes that could gain more than their price."""
+        found, data, fits_thickness = self.found, self._data, "thickness" in self.dataset.fit
+        # A thin sample takes up most of a wrong fixture or plane in its ε, and misfits very little.
+        # So does any sample in a fitted thickness.
+        is_thin = data.wave(data.observations[0]).k0[-1] * data.thicknesses[-1] < _THIN
+        may_hide = self._misfits and (is_thin or fits_thickness)
+        may_hide |= fits_thickness and price_of_lengths(found.measurement) > PRICE
+        is_one_way = "nonreciprocal" in found.result.flags and self._is_unnamed
+        excess = np.inf if self._has_failed or is_one_way else found.misfit + found.complexity
+        if not (may_hide or excess > PRICE):
+            return []
+        parts = self.dataset, data, found.result
+        every = *conventions(*parts), *other_models(*parts)
+        return [each for each in every if each.price < excess or (each.is_plain and may_hide)]
+
+    @property
+    def _is_unnamed(self) -> bool:
+        return self.dataset.model not in MODELS
+
+    def _pairs(self, singles: list[Change]) -> Iterator[Changes]:
+        # These lean on values that the other slip has spoilt.
+        plain = [x for x in singles if x.key not in ("model", "theta") and not x.errors_came_first]
+        # Where normalised_to_empty does as well as planes on the thru, it is the simpler to state.
+        plain = [replace(x, price=x.price + (x.key == "offsets")) for x in plain]
+        pairs = (
+            [(jump, each) for jump in self.jumps for each in plain]
+            if self.jumps
+            else combinations([each for each in plain if not each.is_rough], 2)
+        )
+        # A normalised file's errors cannot be weighed at its own impedance, and would seem small.
+        clash = {"reference_impedance", "normalised_to_empty"}
+        return ((a, b) for a, b in pairs if a.key != b.key and {a.key, b.key} != clash)
+
+    def _better(self, every: Iterable[Changes]) -> Iterator[tuple[float, Changes, Explanation]]:
+        to_beat = self._slip.score + self._price_of_slip if self._slip else np.inf
+        for changes in every:
+            description, is_needed = self._described(changes), bool(self.jumps)
+            found = self._ranking.better(description, to_beat, is_needed)
+            # Free lengths, or two keys, can trade a μ for a dispersion of ε.
+            is_free = len(changes) > 1 or changes[0].is_rough
+            if found and (found.is_constant or not is_free):
+                yield found.score + description.price, changes, found
+
+    def _described(self, changes: Changes) -> Description:
+        first, models = changes[0], self._ranking.models
         # Complexity alone speaks only for a description under which the sample is a dielectric.
-        is_plain = change.is_plain or not (jumps or found.misfit > PRICE)
-        judges = ranking.models[:1] if is_plain else ranking.models
-        judges = (MODELS[change.value],) if change.key == "model" else judges
-        return Description(partial(changed, change), change.price, judges)
+        is_plain = len(changes) > 1 or first.is_plain or first.is_rough
+        is_plain |= not (self.jumps or self.found.misfit > PRICE)
+        judges = models[:1] if is_plain else models
+        judges = (MODELS[first.value],) if first.key == "model" else judges
+        # Among so many pairs, one may come near the data by chance.
+        within = 1.5 * RIPPLE if len(changes) > 1 else np.inf if self.jumps else 2 * RIPPLE
+        price = sum(each.price for each in changes)
+        return Description(partial(self._bench, changes), price, judges, within)
 
-    holder = ranking.other_holder() if has_holder and not (jumps or fits_thickness) else None
-    # A user who names a magnetic model has said that μ is not 1.
-    price = 2 * PRICE if dataset.model and model.is_magnetic else PRICE
-    changes = {described(x): x for x in jumps or _changes(dataset, data, found, may_hide)}
-    to_beat = holder.score + price if holder else np.inf
-    if best := ranking.best(changes, to_beat, is_needed=bool(jumps)):
-        return found, _advice(changes[best[0]], best[1])
-    if holder and holder.score < ranking.score:
-        return _in_holder(dataset, found, holder, is_decided=to_beat < ranking.score), None
-    return found, None
+    def _bench(self, changes: Changes) -> Measurement:
+        other = changed(self.dataset, changes)
+        data = self.load(other)
+        if changes[0].errors_came_first:
+            data = data.changed(lambda each: replace(each, mismatch=None))
+        if any(each.is_rough for each in changes) and "thickness" not in other.fit:
+            data = replace(data, uncertainty=replace(data.uncertainty, holder=np.inf))
+        elif self.jumps and _has_holder(other, data):  # or a wrong length would pick the band
+            data = replace(data, uncertainty=replace(data.uncertainty, holder=TYPICAL_HOLDER))
+        return stated_bench(other, data)
+
+    @cached_property
+    def _slip(self) -> Explanation | None:
+        """A dielectric in a path of another length or a guide of another width, if it wins."""
+        dataset, data = self.dataset, self._data
+        is_doubted = self._misfits or self._ranking.model.is_magnetic
+        if self.jumps or "thickness" in dataset.fit or not is_doubted:
+            return None
+        is_over_empty = dataset.normalised_to_empty or any(x.empty for x in dataset.measurements)
+        kinds: list[Kind] = []
+        if _has_holder(dataset, data) or (is_over_empty and len(data.observations) == 1):
+            kinds.append(HOLDER)
+        if data.cutoff_hz and _has_holder(dataset, data) and not is_over_empty:
+            kinds.append(WIDTH)
+        found = self._ranking.slipped(kinds) if kinds else None
+        return found if found and found.score < self._ranking.score else None
+
+    @property
+    def _price_of_slip(self) -> float:
+        assert self._slip is not None
+        # A user who names a magnetic model has said that μ is not 1.
+        is_denied = not self._is_unnamed and self._ranking.model.is_magnetic
+        return price_of_slips(self._slip) + PRICE * is_denied
+
+    def corrected(self) -> Extraction:
+        """Extract again with any slip that a dielectric shows, or with that much doubt."""
+        if not (slip := self._slip):
+            return self.found
+        named, fits_laws = MODELS.get(self.dataset.model or ""), "law" in self.dataset.fit
+        kinds = [kind for kind in (HOLDER, WIDTH) if slip.measurement.seeks(kind)]
+        names = " and ".join(kind.name for kind in kinds)
+        if slip.score + self._price_of_slip < self._ranking.score:
+            model = named or DIELECTRIC
+            bench = slip.measurement if model is DIELECTRIC else slip.as_known()
+            found = extraction(bench, model, fits_laws)
+            assumed = (f"μ = 1 was assumed to find {names}.", *found.result.assumptions)
+            return replace(found, result=replace(found.result, assumptions=assumed))
+        (longer, length_sd), (wider, width_sd) = map(slip.estimate.of_kind, (HOLDER, WIDTH))
+        doubt = replace(
+            self._data.uncertainty,
+            holder=max(length_sd, abs(longer) / 2),
+            width=max(width_sd, abs(wider) / 2),
+        )
+        found = extraction(Measurement.of(replace(self._data, uncertainty=doubt)), named, fits_laws)
+        fixture = {
+            HOLDER: f"a holder that is {holder_in_words(longer, length_sd)}",
+            WIDTH: f"a guide that is {abs(wider):.2%} {'wider' if wider > 0 else 'narrower'}",
+        }
+        note = (
+            f"A sample with μ = 1 in {', and in '.join(fixture[x] for x in kinds)} explains the "
+            f"data as well. The standard deviations include that. {MEASURE_THE_HOLDER}"
+        )
+        return replace(found, result=replace(found.result, notes=(note, *found.result.notes)))
 
 
-def _in_holder(
-    dataset: Dataset, found: Extraction, holder: Explanation, is_decided: bool
-) -> Extraction:
-    """Extract again with the holder's length that a dielectric shows, or with that much doubt."""
-    named, fits_laws = MODELS.get(dataset.model or ""), "law" in dataset.fit
-    change, sd = holder.estimate.of_kind(HOLDER)
-    if is_decided:
-        model = named or DIELECTRIC
-        bench = holder.measurement if model is DIELECTRIC else holder.as_known()
-        found = extraction(bench, model, fits_laws)
-        assumed = ("μ = 1 was assumed to find the holder's length.", *found.result.assumptions)
-        return replace(found, result=replace(found.result, assumptions=assumed))
-    data = found.measurement.data
-    data = replace(data, uncertainty=replace(data.uncertainty, holder=max(sd, abs(change) / 2)))
-    found = extraction(Measurement.of(data), named, fits_laws)
-    note = (
-        f"A sample with μ = 1 in a holder that is {holder_in_words(change, sd)} explains the data "
-        f"as well. The standard deviations include that length. {MEASURE_THE_HOLDER}"
-    )
-    return replace(found, result=replace(found.result, notes=(note, *found.result.notes)))
+def _passes(dataset: Dataset, load: Load, vouches: bool) -> bool:
+    """Return whether the user who states these keys gets a fit that explains the data.
+
+    Unless the user `vouches` for a named model, it must give a possible material too.
+    """
+    try:
+        bench = stated_bench(dataset, load(dataset))
+        found = extraction(bench, MODELS.get(dataset.model or ""), fits_laws=False)
+        found = _Stated(dataset, found, load).corrected()
+    except InputError:
+        return False
+    is_explained = np.mean(found.result.flags.get("no_fit", False)) < 0.5
+    return bool(is_explained and not found.refusal and (vouches or found.is_possible))
 
 
-def _advice(change: _Change, found: Explanation) -> str:
-    written = change.written
-    if change.key == "offsets":
-        bench, (longer, sd) = found.measurement, found.estimate.of_kind(HOLDER)
-        bench = bench if abs(longer) > SIGNIFICANT * sd else bench.with_kind(HOLDER, value=0.0)
-        placement = bench.placements[0]
-        offsets = np.add(change.value, [placement.front, placement.back]).tolist()
-        written = "[{:g} mm, {:g} mm]".format(*(round(x * 1e3, 3) + 0.0 for x in offsets)) + written
-    return f"The data look as if {change.looks_like}. If so, state {change.key}: {written}"
+def _as_fitted(change: Change, found: Explanation) -> Change:
+    """Return a change of the offsets with the lengths that the fit found."""
+    if change.key != "offsets":
+        return change
+    placement, (longer, sd) = found.measurement.placements[0], found.estimate.of_kind(HOLDER)
+    offsets = np.add(change.value, [placement.front, placement.back])
+    # The distance between the planes keeps its round value, unless the data refute that.
+    excess = offsets.sum() if change.is_rough else longer
+    offsets = (offsets - excess / 2 * (abs(excess) < SIGNIFICANT * sd)).round(6) + 0.0
+    written = "[{:g} mm, {:g} mm]".format(*offsets * 1e3)
+    return replace(change, value=tuple(offsets.tolist()), written=written)
+
+
+def _advice(changes: Changes) -> str:
+    looks_like = ", and as if ".join(each.looks_like for each in changes)
+    keys = ", ".join(f"{each.key}: {each.written}" for each in changes)
+    keys = f"{{{keys}}}" if len(changes) > 1 else keys
+    if any(each.is_rough for each in changes):
+        keys += ", or better as measured"
+    return f"The data look as if {looks_like}. If so, state {keys}"
 
 
 def _has_holder(dataset: Dataset, data: Observations) -> bool:
@@ -156,109 +305,5 @@ def require_usual_port_order(dataset: Dataset, data: Observations) -> None:
             raise InputError(
                 "nothing passes from ports 1 and 2 to ports 3 and 4, so the ports seem to be in "
                 "another order; if so, state ports: [front TE, back TE, front TM, back TM], and if "
-                f"not, ports: [{', '.join(_USUAL_PORTS)}]"
+                f"not, ports: [{', '.join(USUAL_PORTS)}]"
             )
-
-
-def _changes(
-    dataset: Dataset, data: Observations, found: Extraction, may_hide: bool
-) -> Iterator[_Change]:
-    """Yield the changes that are worth their price. A key that the user has stated is believed."""
-    excess = found.misfit + found.complexity
-    for each in _conventions(dataset, data, found.result):
-        is_worth = each.price < excess or (each.is_plain and may_hide)
-        if is_worth and each.key not in dataset.model_fields_set:
-            yield each
-    is_plain = dataset.model == DIELECTRIC.name and excess > 2 * PRICE
-    if is_plain and is_determined(MODELS["isotropic"], poses_of(data)):
-        yield _Change("the sample were magnetic", "model", "isotropic", "isotropic")
-
-
-def _conventions(dataset: Dataset, data: Observations, result: Result) -> Iterator[_Change]:
-    f, measured = data.frequency_hz, np.logical_or.reduce([x.measured for x in data.observations])
-    has_t, has_r = np.any(measured & IS_TRANSMISSION), np.any(measured & ~IS_TRANSMISSION)
-    if has_r and data.is_free_space:
-        looks_like = "a solver had referred S to 50 Ω, and not to free space"
-        value = ReferenceImpedance(file=_SOLVER_OHMS)
-        yield (change := _Change(looks_like, "reference_impedance", value, "50 ohm", PRICE, True))
-        # Renormalising for no reason shrinks most errors. But hardly any material has μ = η0/50 Ω.
-        mu = float(np.median(result["mu"].real)) if "mu" in result.parameters else 1.0
-        if abs(mu * _SOLVER_OHMS / FREE_SPACE_IMPEDANCE - 1) < NEAR_VALUE:
-            yield replace(change, price=-DECISIVE, errors_came_first=True)
-    if data.is_free_space and not any(each.theta for each in data.observations):
-        for name, guide in _guides(f[0], f[-1]):
-            yield _Change("the sample filled a waveguide", "fixture", guide, name, PRICE, True)
-    if has_t and has_r and not dataset.holder and not any(x.offsets for x in dataset.measurements):
-        looks_like = "the planes lay where the thru was, so that the sample replaces air"
-        depth = data.thicknesses[0]
-        for front in (0.0, -depth / 2)[: 2 - data.observations[0].has_both_reflections]:
-            yield _Change(looks_like, "offsets", (front, -depth - front), "", is_plain=True)
-        if (offsets := likely_offsets(data)) and min(offsets) > -depth:
-            looks_like, more = "the planes lay off the sample's faces", ", or better as measured"
-            yield _Change(looks_like, "offsets", offsets, more, 3 * PRICE)
-    yield _Change("their time factor were exp(−iωt)", "time_convention", "exp(-iwt)", "exp(-iwt)")
-    if has_t:
-        looks_like = "transmission had been normalised to the empty path"
-        yield _Change(looks_like, "normalised_to_empty", True, "true")
-        for looks_like, ports in _other_ports(data):
-            yield _Change(looks_like, "ports", tuple(ports), f"[{', '.join(ports)}]")
-    if has_r:
-        yield _flip("reflection were negated", "reflection", f[0] * 0.99, f[-1] * 1.01)
-
-
-@lru_cache
-def _guides(low_hz: float, high_hz: float) -> list[tuple[str, Fixture]]:
-    """Return the standard guides in which this band has a single mode."""
-    guides = {f"WR-{x}": Fixture.model_validate({"waveguide": f"{GUIDES[x]} in"}) for x in GUIDES}
-    suited = {
-        x: name
-        for name, x in guides.items()
-        if 1.05 * x.cutoff_hz < low_hz <= high_hz < 2.05 * x.cutoff_hz
-    }
-    return [(name, guide) for guide, name in suited.items()]
-
-
-def _other_ports(data: Observations) -> Iterator[tuple[str, list[str]]]:
-    if not any(
-        each.measured[::2, ::2].any() and each.measured[1::2, 1::2].any()
-        for each in data.observations
-    ):
-        yield "S21 were negated, as by a port of the opposite polarity", ["front", "-back"]
-        return
-    for te, tm in (("-", "-"), ("-", ""), ("", "-")):
-        ports = [*_USUAL_PORTS[:2], f"{te}back TE", f"{tm}back TM"]
-        yield "transmission were negated, as by a mode of the opposite polarity", ports
-    yield "the TM ports came first", ["front TM", "front TE", "back TM", "back TE"]
-
-
-def _jumps(data: Observations) -> Iterator[_Change]:
-    """Yield the mends for a trace that suddenly changes sign. Either side may be wrong."""
-    f = data.frequency_hz
-    for name, entries in (("reflection", ~IS_TRANSMISSION), ("transmission", IS_TRANSMISSION)):
-        for each in data.observations:
-            traces = each.s[:, each.measured & entries & ~IS_CROSS_POLARIZED]
-            if len(steps := _sign_changes(traces)):
-                edges = [0.99 * f[0], *(f[steps[:2]] + f[steps[:2] + 1]) / 2, 1.01 * f[-1]]
-                looks_like = f"{name} flipped by 180° at {edges[1] / 1e9:.5g} GHz"
-                yield _flip(looks_like, name, edges[1], edges[2])
-                if len(steps) == 1:
-                    yield _flip(looks_like, name, edges[0], edges[1])
-                return
-
-
-def _sign_changes(traces: Complex) -> np.ndarray:
-    """Return where they all leap to their negatives, and do not pass through zero as at a null."""
-    steps, sums = (np.linalg.norm(traces[1:] + sign * traces[:-1], axis=1) for sign in (-1, 1))
-    around = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    usual = np.median(steps) if len(steps) > 4 else np.inf
-    return np.flatnonzero((steps > 4 * np.maximum(sums, around)) & (steps > max(10 * usual, 0.02)))
-
-
-def _flip(looks_like: str, name: str, low: float, high: float) -> _Change:
-    band = [f"{each / 1e9:.8g} GHz" for each in (low, high)]
-    return _Change(
-        looks_like,
-        "flipped",
-        Flipped.model_validate({name: band}),
-        f"{{{name}: [{', '.join(band)}]}}",
-    )

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from labctl.extraction.flags import FLAGS
+from labctl.extraction.models import MODELS
+from labctl.physics.incidence import Incidence
+from labctl.physics.slab import slab_s
 from tests.support import X_BAND, airy, noisy
-from tests.survey import extracted
+from tests.survey import advised_keys, extracted
 
 _LINE = 2e9 + 0.02j * X_BAND
 _STRENGTH = 5e9 / (_LINE**2 - X_BAND**2)
@@ -33,3 +36,16 @@ def test_ferrite_is_right_at_every_thickness(kind, millimetres):
 
 def test_broken_reciprocity_names_both_models():
     assert all(x in FLAGS["nonreciprocal"].meaning for x in ("gyrotropic", "tilted-uniaxial"))
+
+
+def test_unnamed_ferrite_and_tilted_slab_are_advised_their_models():
+    ferrite = [(noisy(ferrite_s(3e-3, *FERRITES["Polder"]), 1e-3), {})]
+    medium = MODELS["tilted-uniaxial"].medium(
+        np.array([3.3, 3, 3.3, 0.3]) - [0.01j, 0.01j, 0.01j, 0]
+    )
+    tilted = [(slab_s(medium, 3e-3, Incidence.at(X_BAND, x)), {"theta": x}) for x in (0, 45)]
+    for sweeps, model in ((ferrite, "gyrotropic"), (tilted, "tilted-uniaxial")):
+        result = extracted(X_BAND, sweeps, None, 3e-3, {})
+        assert "nonreciprocal" in result.flags
+        assert not result.valid.any()
+        assert advised_keys(result) == {"model": model}

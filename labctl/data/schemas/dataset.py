@@ -199,6 +199,7 @@ class Dataset(Document):
     reference_impedance: StatedImpedance | None = None
     time_convention: TimeConvention = "exp(+jwt)"
     normalised_to_empty: bool = False
+    single_pass: bool = False
     flipped: Flipped | None = None
     beam: BeamSpec | None = None
     estimate: Estimate | None = None
@@ -222,7 +223,7 @@ class Dataset(Document):
                 f"only free space has a beam, and the fixture is {self.fixture}; remove it",
                 "beam" if self.beam else "fit",
             )
-        for key in ("fit", "expected"):
+        for key in ("fit", "expected", "single_pass"):
             if self.model == NONE and getattr(self, key):
                 raise Misplaced("this needs a material model; remove it, or name a model", key)
         for i, each in enumerate(self.measurements):
@@ -258,6 +259,10 @@ class Dataset(Document):
                 "labctl's calibration refers S to the empty fixture already; remove "
                 "reference_impedance"
             )
+        if self.single_pass and (stack or self.fixture.microstrip):
+            return "single_pass is for a bare slab, with no stack and no microstrip; remove it"
+        if self.single_pass and (model := model_named(self.model or AUTO)) and model.needs_echoes:
+            return f"single_pass does not suit the model {model.name}; use dielectric or isotropic"
         if calibration and each.ports:
             return "this sweep must have the ports of its standards; state ports for the dataset"
         if on_metal and each.geometry == "in-line" and (each.theta or not calibration):

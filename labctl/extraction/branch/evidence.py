@@ -173,11 +173,10 @@ class Evidence:
         return float((misfit + self._gain[0]) @ self.shares), float(numbers)
 
     @property
-    def follows_no_law(self) -> bool:
-        """Whether the first candidate is far from passive laws, or near only the most elaborate."""
-        count = len(self.curves[self._parameters])
-        is_far = self.excess_score(is_tested=False)[0] > count * thresholds.MAX_UNEXPLAINED
-        return bool(is_far or self.laws.complexity[0] > count * thresholds.MAX_COMPLEXITY)
+    def gain(self) -> Real:
+        """The change of S [frequency] that the first candidate's gain causes."""
+        gain = (self.curves[:, 0].imag.clip(min=0) * self.weight[:, 0])[self.is_diagonal]
+        return np.asarray(gain.max(axis=0, initial=0))
 
     def ripple(self, least: float) -> Real:
         """Return the usual distance in S of each parameter from its law, or 0 below `least`.
@@ -219,7 +218,11 @@ class Evidence:
     @property
     def is_near_the_data(self) -> bool:
         """Whether the first candidate misses S by no more than twice the ripple, at most points."""
-        return bool((self.residual[0] < (2 * thresholds.RIPPLE) ** 2) @ self.shares > 0.5)
+        return self.is_within(2 * thresholds.RIPPLE)
+
+    def is_within(self, level: float) -> bool:
+        """Return whether the first candidate misses S by less than that rms, at most points."""
+        return bool((self.residual[0] < level**2) @ self.shares > 0.5)
 
     @property
     def _constants(self) -> float:

@@ -61,7 +61,7 @@ class Mode:
 def find_modes(data: Observations, model: Model) -> list[Mode]:
     """Return every mode whose transmission through the bare slab is known."""
     with np.errstate(all="ignore"):
-        poses = (_bare(data, _merged(same)) for same in data.by_pose())
+        poses = (_with_echoes(_bare(data, _merged(same))) for same in data.by_pose())
         poses = (_on_axes(replace(pose, phi=model.plane(pose.phi))) for pose in poses)
         return [mode for pose in poses for mode in _pose_modes(pose, data.wave(pose), model)]
 
@@ -131,6 +131,20 @@ def _bare(data: Observations, pose: Observation) -> Observation:
     s = s if front is None else without_front(s, front)
     s = s if back is None else swap_sides(without_front(swap_sides(s), swap_sides(back)))
     return replace(pose, s=np.where(whole, s, 0), measured=whole, surroundings=None)
+
+
+def _with_echoes(pose: Observation) -> Observation:
+    """Put back the echoes that a gate took, where the reflection gives them."""
+    if not pose.is_single_pass:
+        return pose
+    r, t = _either_side(pose)
+    s = pose.s.copy()
+    for p, face, first in ((TE, r.a, t.a), (TM, r.d, t.d)):
+        crossing = first / (1 - face**2)
+        echoes = 1 / (1 - (face * crossing) ** 2)
+        s[:, p, p] = s[:, p + 2, p + 2] = face * (1 - crossing**2) * echoes
+        s[:, p, p + 2] = s[:, p + 2, p] = first * echoes
+    return replace(pose, s=s * pose.measured)
 
 
 def _on_axes(pose: Observation) -> Observation:

@@ -64,11 +64,19 @@ def solve(problem: Problem, sd: Real) -> Solution:
     for each, choice in choices:
         if len(rows := np.flatnonzero(choice.ambiguous)):
             other = fit(problem, sd, each.values(choice.rival_turns[rows], rows), rows)
-            gap = abs(other.values - best.values[rows]) / np.maximum(abs(best.values[rows]), 1)
-            differs = ~(gap < SAME_VALUE)
-            ambiguous[rows] |= differs | ~differs.any(axis=1, keepdims=True)
+            if len(again := np.flatnonzero(~_differs(other.values, best.values[rows]).any(axis=1))):
+                # The refits may have moved the best fit to the rival, and the choice is then one.
+                at = rows[again]
+                chosen = fit(problem, sd, each.values(choice.turns[at], at), at)
+                other.adopt(again, chosen, np.ones(len(again), bool))
+            differs = _differs(other.values, best.values[rows])
+            ambiguous[rows] |= differs
             rival[rows] = np.where(differs | np.isnan(rival[rows]), other.values, rival[rows])
     return Solution(best, modes, ambiguous, rival, start, final.evidence)
+
+
+def _differs(values: Complex, best: Complex) -> Mask:
+    return np.asarray(~(abs(values - best) < SAME_VALUE * np.maximum(abs(best), 1)))
 
 
 def solve_from(problem: Problem, sd: Real, other: Solution) -> Solution:

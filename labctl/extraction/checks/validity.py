@@ -11,6 +11,7 @@ from labctl.extraction.branch.solve import Solution, transmission_floor
 from labctl.extraction.fit.determinacy import (
     PoseCoverage,
     fixed_parameters,
+    is_determined,
     poses_of,
     spare_equations,
 )
@@ -18,6 +19,7 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
 from labctl.extraction.noise import running_median
 from labctl.extraction.uncertainty.budget import Assessment
+from labctl.physics.incidence import IS_TRANSMISSION
 
 PARTIAL_FLAGS = ("opaque", "ambiguous", "ill_conditioned")  # they concern single parameters
 
@@ -33,6 +35,9 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     # Misfit widens a point's deviations, and alone does not make it invalid.
     known = assessment.sd_without(*_WIDENINGS)[:, : values.shape[1]]
     known, size = np.maximum(known.real, known.imag), np.maximum(abs(values), 1)
+    # Two answers within a deviation of each other are one answer.
+    sd = assessment.sd_without("gain", "ripple", "model")[:, : values.shape[1]]
+    is_apart = ~(abs(solution.rival - values) < np.maximum(sd.real, sd.imag))
     # The response to noise, which shows a singular fit even where the data are exact.
     noise = assessment.budget["noise"].real[:, : values.shape[1]]
     amplification = noise / assessment.weights.noise.max(axis=1, keepdims=True)
@@ -51,9 +56,10 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     is_settled = solution.fit.converged | (ill_conditioned.any(axis=1) & ~assessment.misfit)
     return {
         "opaque": _opaque_for(problem.model, solution.modes, floor),
-        "ambiguous": solution.ambiguous,
+        "ambiguous": solution.ambiguous & is_apart,
         "ill_conditioned": ill_conditioned,
-        "no_fit": ~is_settled | (assessment.misfit & ~(residual < thresholds.GROSS_RESIDUAL)),
+        "no_fit": ~is_settled
+        | _unexplained(problem, problem.residual(values), assessment.weights.noise),
         "spike": _spikes(problem, values, assessment),
         "half_wave": _near_half_wave(problem, solution.modes, values)
         & (amplified | ill_conditioned.any(axis=1)),
@@ -61,6 +67,39 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
         "spatial_dispersion": assessment.misfit
         & (assessment.disagreement > thresholds.NOTABLE_DISAGREEMENT),
     }
+
+
+def _unexplained(problem: Problem, residual: Complex, noise: Real) -> Mask:
+    """Return where a fit leaves far more of S than noise and a working bench do.
+
+    It takes no account of the weights, so no widening of the deviations can excuse a residual.
+    Reflection is what benches measure worst. It is allowed more if transmission can stand alone.
+    """
+    beyond = np.maximum(
+        np.nan_to_num(abs(residual), nan=np.inf) - thresholds.SIGNIFICANT * noise, 0
+    )
+    is_core = problem.columns(IS_TRANSMISSION) | (not _stands_on_transmission(problem))
+    is_off = np.sqrt(np.mean(beyond[:, is_core] ** 2, axis=1)) > thresholds.GROSS_RESIDUAL
+    if is_core.all():
+        return np.asarray(is_off)
+    gap, (usual, most) = beyond[:, ~is_core].max(axis=1), thresholds.MAX_REFLECTION_ERROR
+    # A wrong position turns a reflection, and a tilt weakens it. Neither makes it stronger.
+    measured = problem.measured[:, ~is_core]
+    strongest = np.nanmax(abs(measured - residual[:, ~is_core]), axis=0)
+    excess = np.max(np.median(abs(measured), axis=0) - strongest)
+    # More than a glitch shows that the model is wrong, also where the reflection is nearer.
+    is_refuted = np.median(gap) > usual or np.mean(gap > most) > thresholds.GLITCH_SHARE
+    return np.asarray(
+        is_off | (gap > most) | is_refuted | (excess > thresholds.MAX_EXCESS_REFLECTION)
+    )
+
+
+def _stands_on_transmission(problem: Problem) -> bool:
+    """Return whether it determines the model and, with several parameters, tests it too."""
+    model, poses = problem.model, poses_of(problem.data.only(IS_TRANSMISSION))
+    if not (poses and is_determined(model, poses)):
+        return False
+    return len(model.parameters) == 1 or spare_equations(model, poses) > 0
 
 
 def _spikes(problem: Problem, values: Complex, assessment: Assessment) -> Mask:

@@ -68,7 +68,7 @@ class Problem:
         known: tuple[object, Complex] | None = None
         for each, (wave, front, back) in zip(self.data.observations, self._settings, strict=True):
             if known is None or known[0] != each.pose:
-                s = part_of(each.thickness).s(wave.take(points))
+                s = each.shown(part_of(each.thickness)).s(wave.take(points))
                 sides = (None if side is None else side[points] for side in (front, back))
                 known = each.pose, surrounded(s, *sides)
             yield known[1]
@@ -135,6 +135,6 @@ class Problem:
     @cached_property
     def _slab(self) -> SlabTable | None:
         """A slab's entries are quicker to compute than its whole S."""
-        if self.model.is_sheet:
+        if self.model.is_sheet or self.data.observations[0].is_single_pass:
             return None
         return slab_table(self.model, self.data.observations, self._settings)

@@ -1,8 +1,9 @@
 """Other descriptions of a measurement than the stated one, ranked by the same score as models."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS, Model
 from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.least_score import LeastScore, least_dielectric_level, least_score
-from labctl.extraction.selection.search import explained, needs_search, placed
-from labctl.extraction.thresholds import COMPLETE, MAX_LENGTH_ERROR, RIPPLE
+from labctl.extraction.selection.search import explained, placed
+from labctl.extraction.thresholds import COMPLETE, MAX_LENGTH_ERROR, MAX_WIDTH_ERROR, PRICE
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import AXES, FOCUS, HOLDER
+from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, THICKNESS, WIDTH, Kind
 
 _POINTS = 32
+# The slips that are corrected unasked: each one's standard deviation by name, its largest size, and
+# its price. A guide is machined more exactly than its length is known.
+_SLIPS = {HOLDER: ("holder", MAX_LENGTH_ERROR, PRICE), WIDTH: ("width", MAX_WIDTH_ERROR, 2 * PRICE)}
 DIELECTRIC = MODELS["dielectric"]
 
 
@@ -28,6 +32,7 @@ class Description:
     load: Callable[[], Measurement]
     price: float
     models: tuple[Model, ...]
+    within: float  # the rms in S to which it must fit at most points
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Ranking:
 
     fitted: Measurement  # as that fit left it
     model: Model
+    is_named: bool  # the model; only then may its values stand for several layers
 
     @cached_property
     def models(self) -> tuple[Model, ...]:
@@ -51,45 +57,48 @@ class Ranking:
             if _Screen(model, bench).bound < least and (found := self._explained(model, bench)):
                 evidence = found.evidence
                 as_stack = evidence.as_stack.score + evidence.stack_price - evidence.score
-                least = min(least, found.score + min(as_stack, 0))
+                least = min(least, found.score + min(as_stack, 0) * self.is_named)
         return least
 
-    def best(
-        self, descriptions: Iterable[Description], to_beat: float, is_needed: bool = False
-    ) -> tuple[Description, Explanation] | None:
-        """Return the one that scores best, if it beats that score and the stated description.
+    def better(
+        self, description: Description, to_beat: float, is_needed: bool = False
+    ) -> Explanation | None:
+        """Return its best explanation, if that beats this score and the stated description.
 
-        It must come near the data too, unless one of them `is_needed` whatever they score.
+        If another description `is_needed`, the stated one is out.
         """
+        try:
+            bench = self._held(description.load())
+        except InputError:
+            return None
         best = None
-        for each in descriptions:
-            try:
-                bench = self._held(each.load())
-            except InputError:
+        for model in description.models:
+            screen = _Screen(model, bench)
+            if not screen.may_fit(description.within):
                 continue
-            for model in each.models:
-                screen = _Screen(model, bench)
-                if not (is_needed or screen.may_fit):
-                    continue
-                to_beat = to_beat if is_needed else min(to_beat, self.score)
-                if each.price + screen.bound > to_beat:
-                    continue
-                found = self._explained(model, bench)
-                is_possible = found and (is_needed or found.evidence.is_near_the_data)
-                if found and is_possible and found.score + each.price < to_beat:
-                    best, to_beat = (each, found), found.score + each.price
+            to_beat = to_beat if is_needed else min(to_beat, self.score)
+            if description.price + screen.bound > to_beat:
+                continue
+            found = self._explained(model, bench)
+            is_near = found and found.evidence.is_within(description.within)
+            if found and is_near and found.score + description.price < to_beat:
+                best, to_beat = found, found.score + description.price
         return best
 
-    def other_holder(self) -> Explanation | None:
-        """Return a dielectric in a holder of another length, if the data show a small change."""
+    def slipped(self, kinds: Sequence[Kind]) -> Explanation | None:
+        """Return a dielectric for which some of those unknowns are found a little off, if any."""
         data = self.fitted.data
         if DIELECTRIC not in self.models or not spare_equations(DIELECTRIC, poses_of(data)):
             return None
-        free = replace(data, uncertainty=replace(data.uncertainty, holder=np.inf))
-        if found := self._explained(DIELECTRIC, self._held(Measurement.of(free))):
-            change, sd = found.estimate.of_kind(HOLDER)
-            return found if sd < abs(change) < MAX_LENGTH_ERROR else None
-        return None
+        tried = []
+        for some in (x for count in (1, 2) for x in combinations(kinds, count)):
+            free = replace(data.uncertainty, **{_SLIPS[kind][0]: np.inf for kind in some})
+            bench = self._held(Measurement.of(replace(data, uncertainty=free)))
+            if found := self._explained(DIELECTRIC, bench):
+                changes = [(*found.estimate.of_kind(kind), _SLIPS[kind][1]) for kind in some]
+                if all(sd < abs(change) < most for change, sd, most in changes):
+                    tried.append(found)
+        return min(tried, key=lambda each: each.score + price_of_slips(each), default=None)
 
     def _held(self, bench: Measurement) -> Measurement:
         """Return the bench with the axes and the waist as they were fitted."""
@@ -103,6 +112,10 @@ class Ranking:
             return None
 
 
+def price_of_slips(found: Explanation) -> float:
+    return sum(price for kind, (*_, price) in _SLIPS.items() if found.measurement.seeks(kind))
+
+
 class _Screen:
     """Tests of one model on one bench that are far quicker than a fit."""
 
@@ -114,12 +127,14 @@ class _Screen:
         """A score that the model cannot beat."""
         return self._least.score - COMPLETE * self._least.may_fit_to_noise
 
-    @property
-    def may_fit(self) -> bool:
-        """Whether the model could come near the data."""
-        if self._problem.model is DIELECTRIC and not needs_search(self._bench):
-            return least_dielectric_level(self._problem.data) < 3 * RIPPLE
-        return self._least.level < 2 * RIPPLE
+    def may_fit(self, within: float) -> bool:
+        """Return whether the model could come that near the data, as an rms in S."""
+        data = self._problem.data
+        if self._problem.model is not DIELECTRIC or self._bench.seeks(THICKNESS):
+            return self._least.level < within
+        if self._bench.seeks(HOLDER):  # its phase may be off by this much, in half of the entries
+            within += float(np.median(data.wave(data.observations[0]).kz)) * MAX_LENGTH_ERROR / 2
+        return least_dielectric_level(data) < 1.5 * within
 
     @cached_property
     def _least(self) -> LeastScore:

@@ -112,6 +112,11 @@ class Explanation:
         return freedom <= 0 or bool(exceeds_chance(cost / freedom, freedom).mean() <= _STRAYS)
 
     @property
+    def is_constant(self) -> bool:
+        """Whether its values need no law."""
+        return not self.evidence.laws.poles.any()
+
+    @property
     def is_tested(self) -> bool:
         """Whether there are more distinct entries than parameters."""
         return spare_equations(self.model, poses_of(self.estimate.problem.data)) > 0

@@ -11,7 +11,17 @@ from labctl.extraction.selection.identifiability import confounded
 from labctl.extraction.selection.position import largest_shift
 from labctl.extraction.selection.zero import zero_of
 from labctl.measurement.observations import Observations
-from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, POSITION, THICKNESS, TURNTABLE, Kind
+from labctl.measurement.unknowns import (
+    AXES,
+    FOCUS,
+    HOLDER,
+    POSITION,
+    THICKNESS,
+    TURNTABLE,
+    WIDTH,
+    Kind,
+)
+from labctl.physics.incidence import SPEED_OF_LIGHT
 
 MEASURE_THE_HOLDER = "To measure it directly, state holder: {empty: FILE}."
 
@@ -28,7 +38,8 @@ def findings(whole: Estimate, final: Estimate) -> tuple[dict[str, tuple[float, f
 
     `whole` is the fit to all entries, and `final` the one that gave the values.
     """
-    found = [each for tell in (_holder, _axes, _thickness, _waist) for each in tell(final)]
+    tellers = _holder, _width, _axes, _thickness, _waist
+    found = [each for tell in tellers for each in tell(final)]
     found += [*_shift(whole), *_zero(final)]
     notes = [each.note for each in found if each.note]
     notes += [*_not_parted(whole), *_spill(whole.problem.data)]
@@ -53,7 +64,26 @@ def _informed(estimate: Estimate, kind: Kind) -> Iterator[tuple[float, float, ob
 def _holder(estimate: Estimate) -> Iterator[Finding]:
     for change, sd, _ in _informed(estimate, HOLDER):
         note = f"The holder is {holder_in_words(change, sd)}, and the result is corrected for that."
-        yield Finding("holder_change_m", (change, sd), f"{note} {MEASURE_THE_HOLDER}")
+        note += f" {MEASURE_THE_HOLDER}"
+        if not any(any(each.offsets) for each in estimate.measurement.data.observations):
+            note = (
+                f"The path is {abs(change) * 1e3:.3g} ± {sd * 1e3:.2g} mm "
+                f"{'longer' if change > 0 else 'shorter'} with the sample than it was when empty, "
+                "and the result is corrected for that."
+            )
+        yield Finding("holder_change_m", (change, sd), note)
+
+
+def _width(estimate: Estimate) -> Iterator[Finding]:
+    for share, sd, _ in _informed(estimate, WIDTH):
+        stated = SPEED_OF_LIGHT / (2 * estimate.measurement.data.cutoff_hz)
+        width = stated * (1 + share)
+        note = (
+            f"The guide is {width * 1e3:.5g} ± {sd * stated * 1e3:.2g} mm wide, and not "
+            f"{stated * 1e3:.5g} mm, and the result is corrected for that. For other samples in "
+            f"this guide, state fixture: {{waveguide: {width * 1e3:.5g} mm}}."
+        )
+        yield Finding("guide_width_m", (width, sd * stated), note)
 
 
 def _axes(estimate: Estimate) -> Iterator[Finding]:
@@ -133,7 +163,7 @@ def _zero(estimate: Estimate) -> Iterator[Finding]:
 def _not_parted(estimate: Estimate) -> Iterator[str]:
     named: set[str] = set()
     for each in estimate.measurement.inexact:
-        is_asked = each.is_found and each.kind in (THICKNESS, HOLDER, AXES, FOCUS)
+        is_asked = each.is_found and each.kind in (THICKNESS, HOLDER, WIDTH, AXES, FOCUS)
         if is_asked and each.kind.name not in named and (others := confounded(estimate, each)):
             named.update(others)
             names = " and ".join(dict.fromkeys(others))

@@ -17,7 +17,7 @@ from labctl.extraction.selection.identifiability import ANY_ANGLE, refusal, show
 from labctl.extraction.selection.least_score import least_score
 from labctl.extraction.selection.position import centred, largest_shift
 from labctl.extraction.selection.search import explained, placed
-from labctl.extraction.thresholds import COMPLETE, DECISIVE, MAX_LENGTH_ERROR, NEAR_VALUE
+from labctl.extraction.thresholds import COMPLETE, DECISIVE, MAX_LENGTH_ERROR, NEAR_ONE, NEAR_VALUE
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import AXES, THICKNESS
 from labctl.physics.incidence import IS_CROSS_POLARIZED
@@ -30,11 +30,6 @@ class ModelChoice:
     best: Explanation
     rival: Explanation | None
     reason: str
-
-    @property
-    def explains_nothing(self) -> bool:
-        """Whether the best model fits only as it fits anything, with values that obey no law."""
-        return _follows_no_law(self.best)
 
     def gap(self, frequency_hz: Real) -> Complex:
         """Return the rival's values less the chosen model's, [frequency, parameter]."""
@@ -88,10 +83,14 @@ def choose_model(measurement: Measurement) -> ModelChoice:
     poses = poses_of(measurement.data)
     require_determined(SLABS[0], poses)
     tried: list[Explanation] = []
-    for each in _candidates(measurement, [x for x in SLABS if is_determined(x, poses)], tried):
+    is_gated = measurement.data.observations[0].is_single_pass
+    models = [x for x in SLABS if is_determined(x, poses) and not (is_gated and x.needs_echoes)]
+    for each in _candidates(measurement, models, tried):
         tried.append(each)
         if each.is_tested and each.fits and all(each.score <= x.score for x in tried[:-1]):
             break
+    if tried[0].model is SLABS[0] and len(tried) > 1 and tried[0].evidence.is_near_the_data:
+        tried = [each for each in tried if not _is_a_dielectric(each)]
     best, *others = sorted(tried, key=lambda x: x.score) if len(tried) > 1 else tried
     rivals = (x for x in others if x.score < best.score + DECISIVE and x.evidence.is_near_the_data)
     alike = (x for x in rivals if best.measurement.of_kind(AXES) or not x.measurement.of_kind(AXES))
@@ -156,20 +155,21 @@ def _by_promise(
     yield from sorted(early, key=lambda each: each[2]) + late
 
 
-def _follows_no_law(best: Explanation) -> bool:
-    if best.is_tested:
+def _is_a_dielectric(found: Explanation) -> bool:
+    """Return whether a magnetic slab's μ is 1, and any coupling 0, within their own scatter."""
+    if found.model.parameters[:2] != ("eps", "mu"):
         return False
-    evidence = best.evidence
-    return evidence.follows_no_law and evidence.as_stack.follows_no_law
+    evidence = found.evidence
+    is_clear = evidence.shares > evidence.shares.max() / 2
+    values, laws, weight = (
+        x[1:-1, 0, is_clear] for x in (evidence.curves, evidence.laws.values, evidence.weight)
+    )
+    in_s = np.median(abs(values - laws) * weight, axis=1, keepdims=True)
+    scatter = np.median(in_s / weight, axis=1, keepdims=True)
+    return bool(np.all(abs(laws - evidence.is_diagonal[1:-1, None]) < np.fmax(NEAR_ONE, scatter)))
 
 
 def _reason(best: Explanation, tried: list[Explanation]) -> str:
-    if _follows_no_law(best):
-        return (
-            f"No model was named, and none explains these data. The best is {best.model.name}, "
-            "which fits any data, but its values follow no law of a material. Check the sample's "
-            "contact, the planes and the fixture. If the sample is a metamaterial, name the model."
-        )
     if not best.is_tested:
         verdict = "It has as many unknowns as there are measured values, so its fit is no test."
     elif best.fits:

@@ -10,17 +10,25 @@ from labctl.extraction.models import Model
 from labctl.extraction.selection.axes import best_axes
 from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.identifiability import require_shown
+from labctl.extraction.selection.least_score import least_dielectric_level
 from labctl.extraction.selection.position import centred
 from labctl.extraction.selection.zero import with_typical_errors
-from labctl.extraction.thresholds import DECISIVE, MAX_LENGTH_ERROR, SIGNIFICANT, WORKING_BENCH
+from labctl.extraction.thresholds import (
+    DECISIVE,
+    MAX_LENGTH_ERROR,
+    MAX_WIDTH_ERROR,
+    SIGNIFICANT,
+    WORKING_BENCH,
+)
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
-from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, POSITION, THICKNESS
+from labctl.measurement.unknowns import AXES, FOCUS, HOLDER, POSITION, THICKNESS, WIDTH
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _FIRST_WAIST = 2.5  # wavelengths, from which an unstated beam is sought
 _OTHER_THICKNESSES = (-0.3, 0.3, -0.6, 0.6, -0.9, 0.9)  # natural logarithms of a ratio
+_WIDTHS = np.linspace(-0.75, 0.75, 12) * MAX_WIDTH_ERROR
 _DEVIATIONS = {"thickness": "thickness", "axes": "axes", "beam": "waist"}  # by the name in `fit`
 
 
@@ -82,6 +90,10 @@ def _may_be_short(measurement: Measurement) -> bool:
 
 def _starts(measurement: Measurement, is_wide: bool) -> Iterator[Measurement]:
     yield measurement
+    if measurement.seeks(WIDTH) and not measurement.value_of(WIDTH):
+        # Over a long guide, a slightly wrong width is a large part of a turn.
+        trials = (measurement.with_kind(WIDTH, value=x) for x in _WIDTHS)
+        yield min(trials, key=lambda each: least_dielectric_level(centred(each).on_faces()))
     if _may_be_short(measurement):
         yield measurement.with_kind(HOLDER, value=-MAX_LENGTH_ERROR / 2)
     if is_wide and measurement.seeks(THICKNESS):

@@ -13,13 +13,15 @@ from labctl.physics.medium import Medium
 from labctl.physics.roots import logarithm, square_root
 
 _FACE_ITERATIONS, _PARABOLAS = 12, 4
+_THIN = 0.5  # radians
 _SETTLED_PHASE = 1e-4  # radians
 
 
 def scalar_start(model: Model, modes: Sequence[Mode]) -> Starts:
     """Return the ε and μ of Nicolson, Ross and Weir at any angle, with u if the faces differ.
 
-    Without μ, it is ε = n² + sin²θ, which needs no impedance and so no good reflection.
+    Without μ, it is ε = n² + sin²θ, which needs no impedance and so no good reflection. But the
+    μ that noise gives a thin film is far from 1, and spoils its n, so there the ε of both is taken.
     """
     suited = [each for each in modes if each.shares or not model.is_magnetic]
     exact = [each for each in suited if model.is_mirrored or np.any(each.skew)]
@@ -27,9 +29,11 @@ def scalar_start(model: Model, modes: Sequence[Mode]) -> Starts:
 
     def values(turns: Index, points: Index) -> Complex:
         if not model.is_magnetic:
-            return (slab_index(mode, turns, points) ** 2 + mode.wave.sin_theta[points] ** 2)[
-                :, None
-            ]
+            index = slab_index(mode, turns, points)
+            eps = index**2 + mode.wave.sin_theta[points] ** 2
+            if mode.shares and (is_thin := abs(index * mode.k0d[points]) < _THIN).any():
+                eps[is_thin] = scalar_medium(mode, turns[is_thin], points[is_thin])[:, 0]
+            return np.asarray(eps[:, None])
         eps, mu, u = scalar_medium(mode, turns, points).T
         return model.values_of(Medium.of(eps, mu, u=u))
 
@@ -70,7 +74,8 @@ def slab_index(mode: Mode, turns: Index, points: Index) -> Complex:
         z = impedance(n := index[rows])
         square = ((z - 1) / (z + 1)) ** 2
         passed = 1 - square
-        t_over_p = 0.5 * passed * (1 + square_root(1 + 4 * square * (t[rows] / passed) ** 2))
+        echo = 0 if mode.observation.is_single_pass else square
+        t_over_p = 0.5 * passed * (1 + square_root(1 + 4 * echo * (t[rows] / passed) ** 2))
         turn = (plain[rows] - n) * k0d[rows] - 1j * logarithm(t_over_p)
         index[rows] += turn * (share[rows] / k0d[rows])
         if not len(rows := rows[abs(turn) > _SETTLED_PHASE * np.minimum(k0d[rows], 1)]):
@@ -79,7 +84,7 @@ def slab_index(mode: Mode, turns: Index, points: Index) -> Complex:
     # Near a quarter wave, a ceramic's T has an active root close beside the true one. A parabola
     # through 1/T shows both, and the lossier one is followed.
     rows = np.flatnonzero((abs(index * k0d - 1.7) < 1) & (abs(index) > 3))
-    for _ in range(_PARABOLAS if len(rows) else 0):
+    for _ in range(_PARABOLAS if len(rows) and not mode.observation.is_single_pass else 0):
         trials = index[rows] + np.array([[-1], [0], [1]]) * (step := 0.01 / k0d[rows])
         z, x = impedance(trials), trials * k0d[rows]
         below, here, above = np.cos(x) + 0.5j * (z + 1 / z) * np.sin(x) - 1 / t[rows]
