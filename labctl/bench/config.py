@@ -35,9 +35,8 @@ from labctl.data.schemas.documents import (
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL, as_parsed, converted
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import LabFields, Text
-from labctl.data.schemas.poses import Pose, Poses
+from labctl.data.schemas.poses import Polarization, Pose, Poses
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.data.schemas.stack_file import Polarization
 from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
 from labctl.data.units import Angle, Thickness

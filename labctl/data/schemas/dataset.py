@@ -18,8 +18,9 @@ from labctl.data.schemas.documents import Document, Lower, Misplaced, Section
 from labctl.data.schemas.fixtures import Fixture, NamedFixture
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import MeasurementRecord
+from labctl.data.schemas.poses import Polarization
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.data.schemas.stack_file import Backing, Polarization
+from labctl.data.schemas.stack_file import Backing
 from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.schemas.standards import (
     CalibrationSpec,

@@ -150,7 +150,8 @@ def named_path(name: str, info: ValidationInfo) -> Path:
 def with_value(content: object, keys: Sequence[str], value: object, depth: int = 0) -> object:
     """Return a copy of `content` with `value` at the end of the chain `keys[depth:]`.
 
-    A number among the keys picks an item of a list, counting from 1 as the messages do.
+    A number among the keys picks an item of a list, counting from 1 as the messages do. So does
+    an item's `name`.
     """
     if depth == len(keys):
         if not isinstance(value, Entries):
@@ -166,8 +167,12 @@ def with_value(content: object, keys: Sequence[str], value: object, depth: int =
         return content  # for the schema to refuse
     if not isinstance(content, list):
         raise InputError(f"{whole}: {parent} is one value, with no keys; set {parent} as a whole")
+    for number, item in enumerate(content, start=1):
+        if isinstance(item, dict) and str(item.get("name", "")).casefold() == key.casefold():
+            key = key if key.isdecimal() else str(number)
     if key not in (numbers := [str(n) for n in range(1, len(content) + 1)]):
-        rest = keys[depth + key.isdecimal() :]
+        has_names = any(isinstance(item, dict) and "name" in item for item in content)
+        rest = keys[depth + (key.isdecimal() or (has_names and depth + 1 < len(keys))) :]
         raise InputError(
             f"{whole}: this list has the items 1 to {len(content)}; name one of them, like "
             f"{'.'.join([parent, '1', *rest])}"

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 from labctl.arrays import Mask
 from labctl.data.schemas.documents import Misplaced, Section, suggestion
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL
-from labctl.data.schemas.stack_file import Polarization
+from labctl.data.schemas.poses import Polarization
 from labctl.data.units import ANGLE, FREQUENCY, Angle, Dimension, Frequency, Theta
 from labctl.extraction.response import KINDS, Curve, Response, kinds_given
 

@@ -1,18 +1,20 @@
 """The key `poses`, which configs and stack files share."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter
 
 from labctl.data.limits import MAX_POSES
-from labctl.data.schemas.documents import Misplaced, Section
+from labctl.data.schemas.documents import Misplaced, Section, Upper
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL, require_one_reading
 from labctl.data.units import ANGLE, Angle, Theta
 
 _RANGE = re.compile(r"(?P<start>\S+) +to +(?P<stop>\S+) +by +(?P<step>\S+)", re.IGNORECASE)
 # A file may hold a decimal comma, as in 22,5. With two digits after it, two angles are as likely.
 _TWO_ANGLES = re.compile(r"\d,\d\d")
+
+Polarization = Annotated[Literal["TE", "TM"], Upper]
 
 
 class Pose(Section):

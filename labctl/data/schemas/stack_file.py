@@ -10,13 +10,12 @@ from labctl.data import formats
 from labctl.data.limits import MAX_POINTS
 from labctl.data.schemas.beam import BeamSpec
 from labctl.data.schemas.documents import Document, Lower, Misplaced, Section, Upper
-from labctl.data.schemas.poses import Pose, Poses, Thetas
+from labctl.data.schemas.poses import Polarization, Pose, Poses, Thetas
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart, require_few_layers
 from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.units import Frequency, Theta
 
 Backing = Annotated[Literal["metal"], Lower]
-Polarization = Annotated[Literal["TE", "TM"], Upper]
 
 
 class Band(Section):
