@@ -64,7 +64,9 @@ class Calibration(Corrector):
     def inspect(cls, standards: Standards) -> Iterator[Check]:
         """Check the sweeps that exist so far. A fault that leaves nothing to solve is raised."""
 
-    @property
-    def unresolved_echo(self) -> Real | float:
-        """The size of a trip from horn to horn and back, where no gate can part it from S."""
+    def unresolved_echo(self, is_normal: bool) -> Real | float:
+        """Return the size of a trip from horn to horn and back, if no gate can part it from S.
+
+        Where the incidence `is_normal`, the shorter trip between horn and sample must be parted too.
+        """
         return 0.0

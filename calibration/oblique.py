@@ -47,7 +47,7 @@ class Normalisation(Corrector):
             for each in (block, np.ones(block.shape[1:], bool), theirs / (theirs + 1))
         )
         errors, leakage = dict[str, Real](), None
-        if self._calibration and np.any(echo := self._calibration.unresolved_echo):
+        if self._calibration and np.any(echo := self._calibration.unresolved_echo(self._is_normal)):
             errors["echoes"] = self._echo_size(echo, ratio)[:, None, None] * fading(s)
         if self._leakage is not None:
             size = leakage_size(self.frequency_hz, self._ratio(self._leakage))

@@ -97,12 +97,13 @@ class TwoHorns(Calibration):
                 leaked = require_blocking(role, sweep, standards.thru)
                 yield Check(f"the {role} blocks the beam, to {decibels(leaked)}")
 
-    @cached_property
-    def unresolved_echo(self) -> Real | float:
+    def unresolved_echo(self, is_normal: bool) -> Real | float:
         match = reflections(self.model.source_match)
         front, back = horns(match)
         trip = match[:, front] * match[:, back]
-        return 0.0 if resolves_echo(self._standards.frequency_hz, trip) else abs(trip).max(axis=1)
+        echoes = [trip, match[:, front], match[:, back]] if is_normal else [trip]
+        is_parted = all(resolves_echo(self._standards.frequency_hz, each) for each in echoes)
+        return 0.0 if is_parted else abs(trip).max(axis=1)
 
     def correct(self, sweep: Complex) -> Corrected:
         s = self.model.correct(sweep)

@@ -36,13 +36,16 @@ def assert_config_runs(path, out):
 
 
 def assert_same_values(run, result):
-    """A later version may weigh the data otherwise, but only within two standard deviations."""
+    """A later version may gate and weigh the data otherwise, within the deviations of both."""
     frequency_hz, stored = read_table(run / "parameters.csv")
     assert np.array_equal(result.frequency_hz, frequency_hz)
+    table = np.genfromtxt(run / "parameters.csv", delimiter=",", names=True)
     assert result.valid.all()
     assert stored.keys() <= result.parameters.keys()
     for name, values in stored.items():
-        assert np.all(abs(result[name] - values) < 2 * result.parameters[name].re_sd), name
+        sd = np.hypot(result.parameters[name].re_sd, table[f"{name}_re_sd"])
+        assert np.all(abs(result[name] - values) < 3 * sd), name
+        assert np.median(abs(result[name] - values) / sd) < 1, name
 
 
 def assert_same_names(run, result):

@@ -265,7 +265,7 @@ def _with_crossed_echoes(found: Corrected, calibration: Calibration) -> Correcte
     The calibration knows each horn's match in its own polarization only. What the sample turns
     into the other one comes back uncorrected, and each of two passes turns at most 1/√2.
     """
-    if not np.any(calibration.unresolved_echo):
+    if not np.any(calibration.unresolved_echo(is_normal=True)):
         return found
     echoes = np.full((len(found.s), 1, 1), calibration.horn_match / 4)
     return replace(found, errors={**found.errors, "echoes": echoes})

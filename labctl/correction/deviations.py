@@ -102,6 +102,7 @@ class Deviations:
             *(sweep.noise, errors.get("standards", 0.0), errors.get("echoes", 0.0)),
             *(smooth, on_real_bench, dataset.fixture.is_free_space and not dataset.beam),
             is_real=dataset.names_a_bench,
+            stated_noise=dataset.noise or 0.0,
         )
         return replace(sweep, gating=gating)
 

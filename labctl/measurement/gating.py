@@ -60,8 +60,13 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         errors["beam"] = beam_error(grid.frequency_hz, replace(sweep, s=modelled), NARROW_BEAM)
     if not acts:
         return replace(sweep, errors=errors, gating=asked)
-    noise = passed * (noise if asked.noise is None else asked.noise)
-    errors["standards"] = standards = passed * asked.standards
+    standards = passed * asked.standards
+    if asked.noise is not None:
+        # Echoes add to the scatter between neighbouring points, from which the noise was read.
+        usual = np.median(np.hypot(asked.noise, asked.standards) + 0 * noise, axis=0)
+        share = np.minimum(noise / np.maximum(usual, 1e-100), 1)
+        noise, standards = np.maximum(share * asked.noise, asked.stated_noise), share * standards
+    noise, errors["standards"] = passed * noise, standards
     errors["gate"] = np.sqrt(np.maximum(sd**2 - noise**2 - standards**2, 0))
     done = replace(asked, removed=removed, window=window)
     done = replace(done, is_too_long=bool(echoes.max() > thresholds.DIRECTIVITY))

@@ -49,6 +49,7 @@ class Gating:
     cables: Cables
     unstated_beam: bool
     is_real: bool = False
+    stated_noise: float = 0.0
     removed: Complex | float = 0.0
     window: Window | None = None  # None while no gate has acted
     is_too_long: bool = False  # whether a stated gate lets an echo through

@@ -57,7 +57,7 @@ def test_good_standards_pass_and_are_described(case):
     assert checks
     assert not any(each.flag for each in checks)
     assert solved.horn_match == pytest.approx(0.1, rel=0.4)
-    assert not np.any(solved.unresolved_echo)
+    assert not np.any(solved.unresolved_echo(is_normal=True))
     assert json.loads(json.dumps(solved.facts)) == solved.facts
 
 

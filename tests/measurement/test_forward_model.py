@@ -9,7 +9,7 @@ from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.models import MODELS
 from labctl.measurement import unknowns
 from labctl.measurement.model import Measurement
-from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
+from labctl.measurement.observations import Cables, GeometryUncertainty, Observation, Observations
 from labctl.physics.beam import Beam
 from tests.support import X_BAND, airy, between_planes, noisy
 
@@ -43,6 +43,7 @@ def everything_off(beam):
             (41, 20, np.diag([True, True, False, False]), "bistatic"),
         ]
     ]
+    sweeps[1:] = [replace(x, cables=Cables(x.theta, 0.005, 0.01)) for x in sweeps[1:]]
     sweeps[0] = replace(sweeps[0], mismatch=0.4 * np.exp(1j * random.normal(size=(len(F), 4))))
     stated = GeometryUncertainty(1e-4, 1e-4, 0.3, 1, 0.3, 0.1 * bool(beam), 1e-4)
     bench = Measurement.of(Observations(F, tuple(sweeps), uncertainty=stated, beam=beam))
@@ -75,6 +76,7 @@ def test_each_slope_is_that_of_the_whole_model(beam, within):
     slopes = bench.slopes(sample, bench.on_faces(), bench.inexact)
     assert {each.kind for each in bench.inexact} >= set(unknowns.KINDS) - {
         unknowns.FOCUS,
+        unknowns.WAVEFRONT,
         unknowns.LOSS_BY_ARM,
     }
     for i, (columns, slope) in enumerate(slopes):
