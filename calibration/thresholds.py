@@ -46,6 +46,7 @@ SHARP_GATE = 0.003  # a gate with a smaller deviation can measure an absorber of
 MIN_PLATE_PHASE = 0.003  # radians; so much comes from the reseating of things moved by hand
 DRIFTING_DIRECTIVITY = 0.1  # a horn of −20 dB: drift moves this much of S even where S is zero
 LEFT_OF_SWITCH_TERMS = 0.01  # by the estimate of terms near −22 dB, on the model bench
+PROMPT_SWITCH_EFFECT = 0.15  # of that effect, on the model bench; a gate removes the rest
 MIN_LEAKAGE_COHERENCE = 0.5  # between neighbouring points; noise has 0, and true leakage 1
 MIN_PLATE_SINE = 0.2  # of a plate's phase thickness, below which it shows no error of a gate
 MAX_CROSS_POLARIZED_ECHO = 0.05  # of an echo; a horn's leakage of −30 dB, met twice

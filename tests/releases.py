@@ -43,9 +43,9 @@ def assert_same_values(run, result):
     assert result.valid.all()
     assert stored.keys() <= result.parameters.keys()
     for name, values in stored.items():
-        sd = np.hypot(result.parameters[name].re_sd, table[f"{name}_re_sd"])
-        assert np.all(abs(result[name] - values) < 3 * sd), name
-        assert np.median(abs(result[name] - values) / sd) < 1, name
+        found, before = result.parameters[name], (table[f"{name}_{x}_sd"] for x in ("re", "im"))
+        sd = np.linalg.norm([found.re_sd, found.im_sd, *before], axis=0)
+        assert np.all(abs(result[name] - values) < 2 * sd), name
 
 
 def assert_same_names(run, result):

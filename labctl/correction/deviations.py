@@ -99,7 +99,7 @@ class Deviations:
         gate = dataset.gate or ("auto" if by_default else "none")
         gating = Gating(
             {"auto": None, "none": np.inf}[gate] if isinstance(gate, str) else gate,
-            *(sweep.noise, errors.get("standards", 0.0), errors.get("echoes", 0.0)),
+            *(sweep.noise, errors),
             *(smooth, on_real_bench, dataset.fixture.is_free_space and not dataset.beam),
             is_real=dataset.names_a_bench,
             stated_noise=dataset.noise or 0.0,

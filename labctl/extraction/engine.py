@@ -121,7 +121,7 @@ def _extracted(
     notes = [choice.reason, *notes] if choice else notes
 
     weights = joint.assessment.weights if joint.problem is whole else initial_weights(whole)
-    flags = {**outcome.flags, "nonreciprocal": breaks_reciprocity(whole, weights.total)}
+    flags = {**outcome.flags, "nonreciprocal": breaks_reciprocity(whole, weights.known.total)}
     parameters = dict(zip(model.parameters, outcome.parameters(), strict=False))
     partial = [*PARTIAL_FLAGS]
     if alone:

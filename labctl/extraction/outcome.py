@@ -173,7 +173,7 @@ def with_reflection_outweighed(even: Outcome) -> Outcome | None:
     """Return the fit with larger errors of reflection, if the residual calls for them."""
     problem, model = even.problem, even.problem.model
     reflections = ~problem.columns(IS_TRANSMISSION)
-    if reflections.all() or not reflections.any() or even.assessment.misfit.mean() < 0.5:
+    if reflections.all() or not reflections.any() or even.assessment.misfit.mean() < 0.4:
         return None
     transmission = Problem(model, problem.data.only(IS_TRANSMISSION))
     if not is_determined(model, poses := poses_of(transmission.data)):
@@ -190,11 +190,14 @@ def with_reflection_outweighed(even: Outcome) -> Outcome | None:
     reflected, passed = conflict_sizes(replace(estimate, fit=solution.fit))
     if reflected < thresholds.OUTWEIGHED * passed:
         return None
-    errors = conflict_errors(problem, reflected, passed)
+    # So far off, its errors have long tails, and their rms would give it too much weight.
+    errors = conflict_errors(problem, reflected**2 / passed, passed)
     weights = estimate.weights.known.with_error("conflict", errors)
     solution = solve_from(problem, weights.total, solution)
     estimate = bordered.solve(Estimate(estimate.for_other_data(), problem, solution.fit, weights))
     found = _outcome(estimate, solution)
+    if not np.median(abs(found.assessment.sd)) < 2 * np.median(abs(even.assessment.sd)):
+        return None  # the values rest on the reflection, however poor it is
     residual = np.where(reflections, np.nan, found.assessment.residual)
     return replace(
         found,

@@ -9,9 +9,9 @@ from calibration import thresholds
 from calibration.arrivals import MIN_POINTS
 from calibration.gate import Grid, TimeResponse, Window, gate
 from calibration.leakage import fading
-from labctl.arrays import Complex, Mask
+from labctl.arrays import Complex, Mask, Real
 from labctl.measurement.horns import beam_error
-from labctl.measurement.observations import Observation
+from labctl.measurement.observations import Gating, Observation
 from labctl.measurement.unknowns import NARROW_BEAM
 from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_TRANSMISSION
 
@@ -40,7 +40,7 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
     acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
     if not (acts or found.gate or (is_real and not asked.window)):
         return sweep
-    removed, noise, (passed, sd, echoes) = 0 * s, np.zeros(s.shape), np.zeros((3, *s.shape))
+    removed, (noise, passed, sd, echoes) = 0 * s, np.zeros((4, *s.shape))
     for entries in _alike(sweep.measured):
         traces = left[:, entries]
         # A transmission has the same echoes in both directions, so two do not average them.
@@ -52,7 +52,8 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
             result = gate(grid, traces, window)
             removed[:, entries], noise[:, entries] = result.removed, result.noise
             passed[:, entries], sd[:, entries] = result.passed[:, None], shared * result.sd[:, None]
-    errors = {**sweep.errors, "echoes": np.hypot(asked.unresolved, echoes)}
+
+    errors = {**sweep.errors, "echoes": np.hypot(asked.errors.get("echoes", 0.0), echoes)}
     if is_real:
         errors |= asked.smooth
         sweep, asked = replace(sweep, cables=asked.cables), replace(asked, is_real=True)
@@ -60,17 +61,26 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         errors["beam"] = beam_error(grid.frequency_hz, replace(sweep, s=modelled), NARROW_BEAM)
     if not acts:
         return replace(sweep, errors=errors, gating=asked)
-    standards = passed * asked.standards
+    noise, left_in = _left_in(asked, noise, passed, sd)
+    is_too_long = bool(echoes.max() > thresholds.DIRECTIVITY)
+    done = replace(asked, removed=removed, window=window, is_too_long=is_too_long)
+    return replace(sweep, s=s - removed, noise=noise, errors=errors | left_in, gating=done)
+
+
+def _left_in(asked: Gating, noise: Real, passed: Real, sd: Real) -> tuple[Real, dict[str, Real]]:
+    """Share out the deviation `sd` that a gate leaves. It saw that `noise`, and `passed` a part."""
+    standards: Real | float = asked.errors.get("standards", 0.0)
     if asked.noise is not None:
         # Echoes add to the scatter between neighbouring points, from which the noise was read.
-        usual = np.median(np.hypot(asked.noise, asked.standards) + 0 * noise, axis=0)
+        usual = np.median(np.hypot(asked.noise, standards) + 0 * noise, axis=0)
         share = np.minimum(noise / np.maximum(usual, 1e-100), 1)
         noise, standards = np.maximum(share * asked.noise, asked.stated_noise), share * standards
-    noise, errors["standards"] = passed * noise, standards
-    errors["gate"] = np.sqrt(np.maximum(sd**2 - noise**2 - standards**2, 0))
-    done = replace(asked, removed=removed, window=window)
-    done = replace(done, is_too_long=bool(echoes.max() > thresholds.DIRECTIVITY))
-    return replace(sweep, s=s - removed, noise=noise, errors=errors, gating=done)
+    noise, standards = passed * noise, passed * standards
+    rest = np.maximum(sd**2 - noise**2 - standards**2, 0) + asked.errors.get("gate", 0.0) ** 2
+    errors = {"standards": standards, "gate": np.sqrt(rest)}
+    if "switch_terms" in asked.errors:
+        errors["switch_terms"] = thresholds.PROMPT_SWITCH_EFFECT * asked.errors["switch_terms"]
+    return noise, errors
 
 
 def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Window:

@@ -42,8 +42,7 @@ class Gating:
 
     stated: float | None  # s; None to find the gate, and infinite to count the echoes instead
     noise: Real | None
-    standards: Real | float  # the error of that source, which is noise too
-    unresolved: Real | float  # the echoes that no gate can part from the sample's own wave
+    errors: Mapping[str, Real]
     # These three hold for a real bench, which a key or an echo shows the sweep to come from.
     smooth: Mapping[str, Real]  # errors by source
     cables: Cables

@@ -82,9 +82,9 @@ def over_the_empty_path(bench, calibration=None):
 
 
 def test_leakage(tmp_path):
-    """The bench leaks the −54 dB that are assumed where no plate measured it."""
+    """The bench leaks −54 dB, and −50 dB are assumed where no plate measured it."""
     bench = Bench(tmp_path, noise=1e-7)
-    assert_explains("leakage", over_the_empty_path(bench))
+    assert_explains("leakage", over_the_empty_path(bench), ratio=2 / 3)
 
 
 def test_gate(bench):

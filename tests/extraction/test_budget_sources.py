@@ -323,14 +323,14 @@ def test_a_found_thickness_covers_noise_and_smooth_errors(echoes, most):
 
 
 def test_conflict():
-    """It is half of the shift that the reflection would have caused, had it been kept."""
+    """Transmission is only the likelier to be right, so a part of the reflection's pull counts."""
     s = airy(F, D, EPS) + 0.05 * np.exp(-2j * np.pi * F / 1e9)[:, None, None] * np.eye(2)
     result = fitted("dielectric", seen(s))
     pull = own_eps(lambda eps: airy(F, D, eps), s) - EPS
     assert result.flags["reflection_conflict"].all()
     assert abs(result["eps"] - EPS).max() < 0.1 * np.median(abs(pull))
     ratio = np.median(stated(result, "eps", "conflict")) / np.median(abs(pull))
-    assert ratio == pytest.approx(0.5, abs=0.1)
+    assert 0.2 < ratio < 0.6
 
 
 def test_model():

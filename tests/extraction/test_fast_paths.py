@@ -112,7 +112,7 @@ def omega_data():
 
 def conflicting_data():
     data = observe(np.linspace(1e9, 8e9, 301), Medium.of(2.5 - 0.002j), 0.12, [(0, 0)], 1e-3)
-    error = 0.03 * np.linspace(0, 1, 301)[:, None, None] ** 4 * ~IS_TRANSMISSION
+    error = 0.03 * np.linspace(0, 1, 301)[:, None, None] * ~IS_TRANSMISSION
     return data.changed(lambda each: replace(each, s=each.s + error)), "dielectric"
 
 

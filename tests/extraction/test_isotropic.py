@@ -98,14 +98,14 @@ def test_fit_with_no_spare_equation_takes_its_noise_from_the_scatter(extract, co
     assert any("scatter along frequency" in note for note in result.notes)
 
 
-def test_reflection_that_conflicts_is_left_out_and_reported(extract):
+def test_reflection_that_conflicts_is_outweighed_and_reported(extract):
     s = noisy(airy(X_BAND, 0.03, 2.6 - 0.02j), 1e-4)
     s[:, 0, 0] += 0.1 * np.exp(-2j * np.pi * X_BAND * 1e-9)
     result = extract(X_BAND, s * FORWARD, 0.03, "dielectric")
     assert abs(result["eps"] - (2.6 - 0.02j)).max() < 5e-4
     assert result.flags["reflection_conflict"].all()
     assert result.valid.all()
-    assert "transmission alone" in result.notes[0]
+    assert "little weight" in result.notes[0]
 
 
 def test_sound_reflection_is_kept(extract):

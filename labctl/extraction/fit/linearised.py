@@ -96,7 +96,7 @@ class Linearised:
         shares = (shown + _HIDDEN / len(free)) / (free + _HIDDEN / len(free))
         return np.asarray(np.sqrt(np.einsum("oet,e->to", self._power, shares)))
 
-    def disagreement(self, residual: Complex, chance: float) -> Real:
+    def disagreement(self, residual: Complex, chance: Real) -> Real:
         """Return the rms in S that a medium for each pose would remove, if above `chance`."""
         weight, found = np.sqrt(self._precision), np.zeros(len(self._values))
         residual = residual[self._rows].T * weight
@@ -108,7 +108,9 @@ class Linearised:
         between = np.zeros(residual.shape)
         for columns in poses:
             between[columns] = squared(best_match(slopes[:, columns], residual[columns], 1e-9))
-        found[odd] = (between.sum(axis=0) > chance) * np.sqrt((between / weight**2).mean(axis=0))
+        found[odd] = (between.sum(axis=0) > chance[odd]) * np.sqrt(
+            (between / weight**2).mean(axis=0)
+        )
         return found
 
     @cached_property

@@ -138,7 +138,7 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
         unit[rows], amplification[rows] = local.deviation(sd), local.amplification()
         if spare and exceeds_chance(cost[rows] / expected[rows], 2 * freedom).any():
             uneven[rows] = local.deviation_like(residual)
-        disagreement[rows] = local.disagreement(residual, chance)
+        disagreement[rows] = local.disagreement(residual, chance * of_known[rows] / expected[rows])
 
     shared = [np.zeros((*values.shape, 0), complex)]
     for source, root in by_source.items():
