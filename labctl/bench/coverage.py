@@ -11,7 +11,7 @@ from labctl.bench import controller_commands
 from labctl.bench.config import Config
 from labctl.bench.hardware import SIMULATED
 from labctl.bench.limits import require_reachable
-from labctl.data.schemas.limit_lines import LimitLine, plan_fault
+from labctl.data.schemas.limit_lines import LimitLine, model_fault, plan_fault
 from labctl.data.schemas.poses import Pose
 from labctl.errors import InputError
 from labctl.extraction.fit.determinacy import (
@@ -163,6 +163,8 @@ def limits_fault(config: Config) -> str | None:
     """Return a message if the plan does not measure what a limit line or `report_at` names."""
     poses = [(pose.theta, pose.phi, pose.entries) for pose in measured_poses(config)]
     band = config.sweep.start, config.sweep.stop
+    if fault := model_fault(config.limits, config.model):
+        return fault
     return plan_fault(config.limits, config.report_at, *band, poses, config.is_on_metal)
 
 

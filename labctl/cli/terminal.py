@@ -124,10 +124,12 @@ def show_result(facts: wording.Summary, folder: Path | None, written: Sequence[s
     say(wording.title(facts) + (" (simulated)" if facts["simulated"] else ""), "bold")
     for line in (wording.verdict(facts), *wording.validity_lines(facts)):
         say(line)
+    chosen = {wording.place(at): at for at in (*facts["values_at"], *facts["bands"])}
+    chosen.pop(wording.place(facts["headline"]), None)
     _show_values(facts, facts["headline"])
     for assumption in facts["assumptions"]:
         say(assumption, "cyan")
-    for at in facts["values_at"]:
+    for at in chosen.values():
         _show_values(facts, at)
     for name, flag in facts["flags"].items():
         say(f"{name} at {wording.counted(flag['points'], 'point')}: {flag['meaning']}", "yellow")
@@ -143,7 +145,7 @@ def show_result(facts: wording.Summary, folder: Path | None, written: Sequence[s
 
 
 def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
-    """Print the values at one frequency of the summary."""
+    """Print the values at one frequency of the summary, or over one band."""
     say(wording.headline_caption(facts, at) + ":")
     if not wording.has_model(facts):
         header, rows = wording.response_table(at)

@@ -10,14 +10,15 @@ import numpy as np
 
 from labctl.arrays import Real, spread_over
 from labctl.data import formats
+from labctl.data.band_tables import MAX_POSES, band_columns, plain, values_over
 from labctl.extraction.flags import FLAGS
+from labctl.extraction.quantity import conductivity_per_loss
 from labctl.extraction.response import Response
 from labctl.extraction.response_tables import Columns, matrix_columns, response_columns
 from labctl.extraction.result import Parameter, Result
 from labctl.version import __version__
 
 CONVENTION = "Time factor exp(+jωt): loss is a negative imaginary part. Values are relative."
-_MAX_POSES = 64  # in a summary, evenly spread
 _ROWS_AT_ONCE = 20_000  # as Python's numbers, which take far more memory than an array's
 
 
@@ -32,6 +33,10 @@ def response_csv(result: Result) -> Iterator[str]:
 
 def matrices_csv(result: Result) -> Iterator[str]:
     return _blocks(matrix_columns(result.response, result.is_simulated), missing="")
+
+
+def bands_csv(result: Result) -> Iterator[str]:
+    return _blocks(band_columns(result), missing="")
 
 
 def columns_csv(columns: Columns) -> str:
@@ -57,7 +62,13 @@ def _blocks(columns: Columns, missing: str) -> Iterator[str]:
 
 def summary(result: Result) -> dict[str, Any]:
     """Return the content of summary.json. The headline is the valid point nearest mid-band."""
-    frequency_hz, chosen = result.frequency_hz, result.provenance.get("report_at_hz", ())
+    frequency_hz, headline = result.frequency_hz, values_at(result, result.headline_point)
+    chosen = [
+        values_over(result, (each[0], each[1]))
+        if isinstance(each, list)
+        else values_at(result, int(np.argmin(abs(frequency_hz - each))))
+        for each in result.provenance.get("report_at_hz", ())
+    ]
     return {
         "format": formats.SUMMARY.version,
         "labctl": __version__,
@@ -69,25 +80,30 @@ def summary(result: Result) -> dict[str, Any]:
         "points": len(frequency_hz),
         "valid_points": int(result.valid.sum()),
         "valid_points_by_parameter": {k: int(x.valid.sum()) for k, x in result.parameters.items()},
-        "median_residual": _plain(float(np.median(result.residual))),
-        "headline": values_at(result, result.headline_point),
+        "median_residual": plain(float(np.median(result.residual))),
+        "headline": headline,
         "assumptions": list(result.assumptions),
-        "values_at": [values_at(result, int(np.argmin(abs(frequency_hz - f)))) for f in chosen],
+        "values_at": [each for each in chosen if "band_hz" not in each],
+        "bands": [each for each in chosen if "band_hz" in each],
+        "reported": chosen[0] if chosen else headline,
         "layer": result.layer,
         "flags": {
             name: {"points": int(raised.sum()), **vars(FLAGS[name])}
             for name, raised in result.flags.items()
         },
         "geometry": {
-            name: {"value": _plain(value), "sd": _plain(sd)}
+            name: {"value": plain(value), "sd": plain(sd)}
             for name, (value, sd) in result.geometry.items()
         },
         "scores": [
-            {key: _plain(x) if isinstance(x, float) else x for key, x in vars(score).items()}
+            {key: plain(x) if isinstance(x, float) else x for key, x in vars(score).items()}
             for score in result.scores
         ],
         "verification": result.verification and dict(vars(result.verification)),
-        "limits": [{**vars(each), "band_hz": list(each.band_hz)} for each in result.limits],
+        "limits": [
+            {key: list(x) if isinstance(x, tuple) else x for key, x in vars(each).items()}
+            for each in result.limits
+        ],
         "passed": result.passed,
         "notes": list(result.notes),
     }
@@ -99,13 +115,20 @@ def summary_json(result: Result) -> str:
 
 def values_at(result: Result, point: int) -> dict[str, Any]:
     """Return the parameters at one frequency's index or, with no model, the response there."""
-    found = {
+    found: dict[str, Any] = {
         "frequency_hz": float(result.frequency_hz[point]),
         "valid": bool(result.valid[point]),
         "parameters": {name: _at(each, point) for name, each in result.parameters.items()},
     }
+    factor = conductivity_per_loss(result.frequency_hz)
+    for name, each in result.parameters.items():
+        if each.quantity.has_conductivity:
+            found["parameters"][name]["conductivity"] = plain(
+                -factor[point] * each.value[point].imag
+            )
+            found["parameters"][name]["conductivity_sd"] = plain(factor[point] * each.im_sd[point])
     if not result.parameters:
-        shown = spread_over(len(result.response), _MAX_POSES)
+        shown = spread_over(len(result.response), MAX_POSES)
         found["response"] = [_response_at(result.response[i], point) for i in shown]
     return found
 
@@ -115,8 +138,8 @@ def _response_at(response: Response, point: int) -> dict[str, Any]:
         name: {
             "quantity": each.kind,
             "polarization": each.polarization,
-            "value": _plain(each.value[point]),
-            "sd": _plain(each.sd[point]),
+            "value": plain(each.value[point]),
+            "sd": plain(each.sd[point]),
             "bound": bool(each.is_bound[point]),
         }
         for name, each in response.curves.items()
@@ -126,10 +149,10 @@ def _response_at(response: Response, point: int) -> dict[str, Any]:
 
 def _at(parameter: Parameter, point: int) -> dict[str, Any]:
     def deviations(re_sd: Real, im_sd: Real) -> dict[str, float | None]:
-        return {"re_sd": _plain(re_sd[point]), "im_sd": _plain(im_sd[point])}
+        return {"re_sd": plain(re_sd[point]), "im_sd": plain(im_sd[point])}
 
     def parts(value: complex) -> dict[str, float | None]:
-        return {"re": _plain(value.real), "im": _plain(value.imag)}
+        return {"re": plain(value.real), "im": plain(value.imag)}
 
     found: dict[str, Any] = {
         "label": parameter.quantity.label,
@@ -140,12 +163,8 @@ def _at(parameter: Parameter, point: int) -> dict[str, Any]:
         "budget": {source: deviations(*pair) for source, pair in parameter.budget.items()},
     }
     if parameter.quantity.has_loss_tangent:
-        found["loss_tangent"] = _plain(parameter.loss_tangent[point])
-        found["loss_tangent_sd"] = _plain(parameter.loss_tangent_sd[point])
+        found["loss_tangent"] = plain(parameter.loss_tangent[point])
+        found["loss_tangent_sd"] = plain(parameter.loss_tangent_sd[point])
     if np.isfinite(rival := parameter.alternative[point]):
         found["alternative"] = parts(rival)
     return found
-
-
-def _plain(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from labctl.arrays import Real
 from labctl.extraction.models import Model, ModelParameter
 
+_VACUUM_PERMITTIVITY = 8.8541878188e-12  # F/m
 _CLEARLY_POSITIVE = 3  # standard deviations; nearer to zero, the ratio has no useful deviation
 
 
@@ -20,13 +21,19 @@ class Quantity:
     label: str = ""  # such as "Permittivity εx"
     unit: str = ""  # empty for a relative value
     has_loss_tangent: bool = False
+    has_conductivity: bool = False  # it is a permittivity of the material itself
 
 
 @cache
 def declared_quantities(model: Model) -> Mapping[str, Quantity]:
     """Describe each of a model's own parameters from its places in M."""
     return {
-        each.name: Quantity(f"{_kind(model, each)} {each.label}", each.unit, bool(is_diagonal))
+        each.name: Quantity(
+            f"{_kind(model, each)} {each.label}",
+            each.unit,
+            bool(is_diagonal),
+            bool(is_diagonal) and each.is_electric,
+        )
         for each, is_diagonal in zip(model.declared, model.diagonal, strict=True)
     }
 
@@ -37,6 +44,11 @@ def _kind(model: Model, parameter: ModelParameter) -> str:
     if parameter.is_electric or parameter.is_magnetic:
         return "Permittivity" if parameter.is_electric else "Permeability"
     return "Magnetoelectric coupling"
+
+
+def conductivity_per_loss(frequency_hz: Real) -> Real:
+    """Return ωε0, which turns ε″ into the conductivity in S/m that would cause all of that loss."""
+    return np.asarray(2 * np.pi * _VACUUM_PERMITTIVITY * frequency_hz)
 
 
 def loss_tangent(

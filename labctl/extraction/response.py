@@ -5,7 +5,7 @@ asked for, so a result that is never written pays nothing for its response.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import Complex, Mask, Real
+from labctl.extraction.correlation import AVERAGING, time_spans
 from labctl.extraction.noise import (
     ASSUMED_NOISE,
     MIN_POINTS,
@@ -40,6 +41,8 @@ class Kind:
     label: str
     unit: str
     ending: str
+    period: float = 0.0  # of an angle
+    is_polarized: bool = True  # it is given for TE and for TM
 
 
 SIDES = ("front", "back")  # from which a wave arrives
@@ -51,9 +54,15 @@ KINDS = {
     "shielding": Kind("shielding", "dB", "_db"),
     "reflection_loss": Kind("reflection loss", "dB", "_db"),
     "absorption": Kind("absorption", "", ""),
-    "insertion_phase": Kind("insertion phase", "°", "_deg"),
+    "insertion_phase": Kind("insertion phase", "°", "_deg", period=360),
     "axial_ratio": Kind("axial ratio", "dB", "_db"),
 }
+
+
+def column_name(kind: str, polarization: str, side: str) -> str:
+    """Return a figure's column, such as shielding_te_db or back_reflection_loss_te_db."""
+    parts = ("back" if side == "back" else "", kind, polarization.lower())
+    return "_".join(filter(None, parts)) + KINDS[kind].ending
 
 
 def seen_from(side: str, matrices: NDArray[Any]) -> NDArray[Any]:
@@ -90,9 +99,8 @@ class Curve:
 
     @property
     def name(self) -> str:
-        """Its column in response.csv, such as shielding_te_db or back_reflection_loss_te_db."""
-        name = f"{self.kind}_{self.polarization.lower()}{KINDS[self.kind].ending}"
-        return name if self.side == "front" else f"back_{name}"
+        """Its column in response.csv."""
+        return column_name(self.kind, self.polarization, self.side)
 
     @property
     def wave(self) -> str:
@@ -118,6 +126,16 @@ class Take:
     noise: Real | None  # None: to be read from the scatter along frequency
     errors: tuple[Real, ...]
     phase_sd: float = 0.0  # radians, of all entries together; it changes no magnitude
+    sources: tuple[str, ...] = ()  # of the `errors`
+    gate_s: tuple[float, float] | None = None  # when its time gate was open
+
+    def only(self, source: str) -> "Take":
+        """Return the same sweep with no error but that of one source."""
+        errors = tuple(
+            x for x, name in zip(self.errors, self.sources, strict=False) if name == source
+        )
+        noise = self.noise if source == "noise" else np.zeros(())
+        return Take(self.s, self.measured, noise, errors)
 
 
 @dataclass(frozen=True)
@@ -182,6 +200,24 @@ class Response:
 
     def curves_from(self, side: str) -> dict[str, Curve]:
         return self.curves if side == "front" else self.back_curves
+
+    @property
+    def time_spans(self) -> dict[str, float]:
+        return time_spans(self.frequency_hz, (each.gate_s for each in self.takes))
+
+    def part_of(self, curve: Curve, source: str) -> Real:
+        """Return the part of a curve's deviation that comes from a source that averages."""
+        alone = self._by_source.get(source)
+        return alone.curves_from(curve.side)[curve.name].sd if alone else np.zeros(len(curve.sd))
+
+    @cached_property
+    def _by_source(self) -> dict[str, "Response"]:
+        present = {"noise", *(source for each in self.takes for source in each.sources)}
+        path = self.empty_path and (self.empty_path[0], 0 * self.frequency_hz)
+        return {
+            source: replace(self, takes=tuple(x.only(source) for x in self.takes), empty_path=path)
+            for source in present.intersection(AVERAGING)
+        }
 
     @property
     def has_excess_power(self) -> Mask:

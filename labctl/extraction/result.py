@@ -7,6 +7,7 @@ default.
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +17,15 @@ import numpy as np
 from labctl.arrays import Complex, Mask, Real, spread_over
 from labctl.errors import InputError
 from labctl.extraction import result_file
+from labctl.extraction.correlation import Errors, time_spans
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import MODELS
-from labctl.extraction.quantity import Quantity, declared_quantities, loss_tangent
+from labctl.extraction.quantity import (
+    Quantity,
+    conductivity_per_loss,
+    declared_quantities,
+    loss_tangent,
+)
 from labctl.extraction.response import Response, Take
 from labctl.extraction.response_tables import Columns, flag_texts, response_columns
 
@@ -104,11 +111,20 @@ class LimitTest:
 
     passed: bool
     verdict: str  # what was asked, and what was found
-    quantity: str  # a key of response.KINDS
+    quantity: str  # a key of response.KINDS, or a parameter's column as the limit names it
     min: float | None
     max: float | None
     band_hz: tuple[float, float]
     side: str = "front"
+    of: str = "points"  # or "mean"
+    guard: float = 0.0  # standard deviations
+    columns: tuple[str, ...] = ()  # that were tested
+    # The worst value or mean, and its distance inside the limit and the guard band. They are None
+    # where the limit could not be shown.
+    value: float | None = None
+    sd: float | None = None
+    margin: float | None = None
+    met_hz: tuple[float, float] | None = None  # the widest band of the sweep that meets the limit
 
 
 @dataclass(frozen=True)
@@ -212,8 +228,8 @@ class Result:
     def covariance_between(self, first: int, second: int) -> Real:
         """Return the covariance [2P, 2P] between the values at two frequencies, by their indices.
 
-        It is laid out like one matrix of `covariance`. Noise drops out of it, and errors that are
-        the same across the band stay.
+        It is laid out like one matrix of `covariance`. Errors that are the same across the band
+        stay in it. Noise drops out, but for near neighbours in a gated sweep.
         """
         if self.covariance is None or self.shared_errors is None:
             raise InputError(
@@ -223,7 +239,28 @@ class Result:
         first, second = (range(len(self.frequency_hz))[each] for each in (first, second))
         if first == second:
             return np.asarray(self.covariance[first])
-        return np.asarray(self.shared_errors[first] @ self.shared_errors[second].T)
+        near = np.diag([each.averaging_between(first, second) for each in self._part_errors])
+        return np.asarray(self.shared_errors[first] @ self.shared_errors[second].T + near)
+
+    def errors_of(self, name: str, sd: Real, slopes: tuple[Real | float, Real | float]) -> Errors:
+        """Return the errors of a function of a parameter, from its slopes by the two parts."""
+        f, shared = self.frequency_hz, None
+        re, im = (np.broadcast_to(each, f.shape) for each in slopes)
+        if self.shared_errors is not None and name in self.fitted_names:
+            i = 2 * self.fitted_names.index(name)
+            shared = re[:, None] * self.shared_errors[:, i]
+            shared += im[:, None] * self.shared_errors[:, i + 1]
+        spans, budget = time_spans(f, (x.gate_s for x in self.poses)), self.parameters[name].budget
+        parts = {x: np.hypot(re * budget[x][0], im * budget[x][1]) for x in spans if x in budget}
+        return Errors.of(f, sd, parts, spans, shared)
+
+    @cached_property
+    def _part_errors(self) -> list[Errors]:
+        return [
+            self.errors_of(name, sd, slopes)
+            for name, each in ((x, self.parameters[x]) for x in self.fitted_names)
+            for sd, slopes in ((each.re_sd, (1.0, 0.0)), (each.im_sd, (0.0, 1.0)))
+        ]
 
     def columns(self) -> Columns:
         """Return the columns of parameters.csv, each [frequency], by their names."""
@@ -238,6 +275,11 @@ class Result:
             if each.quantity.has_loss_tangent:
                 found[f"{name}_loss_tangent"] = each.loss_tangent
                 found[f"{name}_loss_tangent_sd"] = each.loss_tangent_sd
+        factor = conductivity_per_loss(self.frequency_hz)
+        for name, each in self.parameters.items():
+            if each.quantity.has_conductivity:
+                found[f"{name}_conductivity"] = -factor * each.value.imag
+                found[f"{name}_conductivity_sd"] = factor * each.im_sd
         return found
 
     def to_dataframe(self, *, response: bool = False) -> "pandas.DataFrame":

@@ -11,7 +11,7 @@ from labctl.data.schemas.dataset import Dataset
 from labctl.data.schemas.limit_lines import band_fault
 from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
-from labctl.extraction.models import NONE
+from labctl.extraction.models import AUTO, NONE
 from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.extraction.poses import pose_fit
 from labctl.extraction.response import ABOVE_FLOOR, Response, Take
@@ -67,13 +67,13 @@ def with_response(
     record = dataset.record and dataset.record.model_dump(mode="json", exclude_defaults=True)
     facts = {
         "record": record,
-        "report_at_hz": list(dataset.report_at),
+        "report_at_hz": [list(x) if isinstance(x, tuple) else x for x in dataset.report_at],
         "normalised_to_references": any(each.reference for each in dataset.measurements),
     }
     result = replace(
         result,
         response=response,
-        limits=tested_limits(dataset.limits, response),
+        limits=tested_limits(dataset.limits, response, result, dataset.model in (None, AUTO)),
         provenance={**result.provenance, **{key: x for key, x in facts.items() if x}},
     )
     return _with_remarks(result, dataset) if result.model == NONE else result
@@ -122,7 +122,10 @@ def _response(
 
 def _take(sweep: Observation) -> Take:
     phase_sd = float(np.hypot(sweep.cables.drift, sweep.cables.flex))
-    return Take(sweep.s, sweep.measured, sweep.noise, tuple(sweep.errors.values()), phase_sd)
+    window = sweep.gating and sweep.gating.window
+    gate = (window.first - window.gate, window.last + window.gate) if window else None
+    errors, sources = tuple(sweep.errors.values()), tuple(sweep.errors)
+    return Take(sweep.s, sweep.measured, sweep.noise, errors, phase_sd, sources, gate)
 
 
 def _with_remarks(result: Result, dataset: Dataset) -> Result:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.data.files import require_room, write_text
-from labctl.data.results import matrices_csv, parameters_csv, response_csv, summary_json
+from labctl.data.results import bands_csv, matrices_csv, parameters_csv, response_csv, summary_json
 from labctl.errors import InputError
+from labctl.extraction.bands import reported_bands
 from labctl.extraction.result import Result
 
 if TYPE_CHECKING:
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 
 # Every release has written these. They are written last, so a folder that has them is whole.
 RESULT_FILES = _TABLE, _SUMMARY, REPORT_FILE = "parameters.csv", "summary.json", "report.html"
-RESPONSE_FILE, MATRICES_FILE = "response.csv", "matrices.csv"
-ALL_RESULT_FILES = (RESPONSE_FILE, MATRICES_FILE, *RESULT_FILES)
+RESPONSE_FILE, MATRICES_FILE, BANDS_FILE = "response.csv", "matrices.csv", "bands.csv"
+ALL_RESULT_FILES = (RESPONSE_FILE, MATRICES_FILE, BANDS_FILE, *RESULT_FILES)
 
 
 def result_texts(
@@ -37,6 +38,8 @@ def result_texts(
         texts[RESPONSE_FILE] = partial(response_csv, result)
     if not result.parameters:
         texts[MATRICES_FILE] = partial(matrices_csv, result)
+    if reported_bands(result):
+        texts[BANDS_FILE] = partial(bands_csv, result)
     texts[_TABLE], texts[_SUMMARY] = partial(parameters_csv, result), partial(summary_json, result)
     return texts | {REPORT_FILE: report}
 

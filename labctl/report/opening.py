@@ -85,14 +85,21 @@ def headline_html(facts: Summary) -> str:
     parts.append(paragraph(wording.convention(facts), "aside"))
     if facts["values_at"]:
         parts += [heading("At the chosen frequencies"), _chosen_table(facts)]
+    for at in facts["bands"]:
+        parts.append(heading(wording.headline_caption(facts, at)))
+        if wording.has_model(facts):
+            parts.append(values_table(facts, facts["fitted_parameters"], at))
+        else:
+            parts.append(table(*wording.response_table(at), "figures"))
     return "".join(parts)
 
 
-def values_table(facts: Summary, names: Sequence[str]) -> str:
-    parameters, rows = facts["headline"]["parameters"], []
+def values_table(facts: Summary, names: Sequence[str], at: Summary | None = None) -> str:
+    parameters, rows = (at or facts["headline"])["parameters"], []
     for name in names:
-        labels = (parameters[name]["label"], "rival branch")
-        for (first, *rest), label in zip(wording.value_rows(facts, [name]), labels, strict=False):
+        labels = (parameters[name]["label"], "over the band" if at else "rival branch")
+        found = wording.value_rows(facts, [name], at)
+        for (first, *rest), label in zip(found, labels, strict=False):
             rows.append((first, label, *rest))
     return table(*without_empty_column(("parameter", "", *VALUE_COLUMNS), rows), "values")
 

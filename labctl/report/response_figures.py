@@ -111,7 +111,8 @@ def _angle_figures(result: Result, plane: str, poses: list[Response]) -> dict[st
     poses = sorted(poses, key=lambda each: each.theta)
     poses = [poses[i] for i in spread_over(len(poses), _MAX_ANGLES)]
     f, theta = result.frequency_hz, np.array([each.theta for each in poses], float)
-    chosen = [int(np.argmin(abs(f - x))) for x in result.provenance.get("report_at_hz", ())]
+    named_hz = (np.mean(x) for x in result.provenance.get("report_at_hz", ()))  # a band's middle
+    chosen = [int(np.argmin(abs(f - x))) for x in named_hz]
     every = {name: curve for each in poses for name, curve in each.curves.items()}
 
     def across(name: str, point: int) -> Curve:

@@ -17,6 +17,7 @@ Summary = dict[str, Any]
 
 PARTS = {"re_sd": "real", "im_sd": "imaginary"}
 VALUE_COLUMNS = ("real", "imaginary", "loss tangent")
+_BAND_PARTS = ("re", "im", "loss_tangent")
 _MAX_BANDS, _MAX_SOURCES = 4, 8
 _LOSS = "So ε = ε′ − jε″, where ε′ is Dk, and the loss tangent ε″/ε′ (Df) is positive for loss."
 
@@ -84,7 +85,17 @@ def headline_caption(summary: Summary, at: Summary | None = None) -> str:
     at = at or summary["headline"]
     is_any_valid = at["valid"] or any(each["valid"] for each in at["parameters"].values())
     doubt = "" if is_any_valid else " (not valid)"
-    return f"At {at['frequency_hz'] / 1e9:.6g} GHz{doubt}, ± one standard deviation"
+    if "band_hz" not in at:
+        return f"At {place(at)}{doubt}, ± one standard deviation"
+    points = counted(at["points"], "point")
+    if at["valid_points"] < at["points"]:
+        points = f"{at['valid_points']} valid of {points}"
+    return f"Mean from {place(at)} ({points}){doubt}, ± one standard deviation"
+
+
+def place(at: Summary) -> str:
+    """Name the frequency or the band of some values of a summary."""
+    return band(*at["band_hz"]) if "band_hz" in at else f"{at['frequency_hz'] / 1e9:.6g} GHz"
 
 
 def left_out_lines(summary: Summary) -> list[str]:
@@ -107,10 +118,13 @@ def with_sd(value: float | None, sd: float | None) -> str:
         return "undetermined"
     if value == sd == 0:
         return "0"
-    decimals = max(0, 1 - math.floor(math.log10(sd))) if sd > 0 else 7
-    if decimals > 6:
+    if (decimals := _decimals(sd)) > 6:
         return f"{value:z.6f} ± {sd:.1g}"
     return f"{value:z.{decimals}f} ± {sd:.{decimals}f}"
+
+
+def _decimals(sd: float) -> int:
+    return max(0, 1 - math.floor(math.log10(sd))) if sd > 0 else 7
 
 
 def value_rows(
@@ -118,7 +132,8 @@ def value_rows(
 ) -> list[tuple[str, str, str, str]]:
     """Return each parameter's name, real part, imaginary part and any loss tangent, as text.
 
-    The values are the headline's, or those `at` another frequency. A rival branch has a row too.
+    The values are the headline's, or those `at` another frequency or band. A rival branch has a
+    row too, and so have a band's extremes.
     """
     parameters, rows = (at or summary["headline"])["parameters"], []
     for name in names:
@@ -130,7 +145,18 @@ def value_rows(
             tangent = f"{-rival['im'] / rival['re']:z.4f}" if rival["re"] > 0 else "–"
             tangent = tangent if "loss_tangent" in each else ""
             rows.append((f"or {label}", f"{rival['re']:.4f}", f"{rival['im']:.4f}", tangent))
+        if "re_min" in each:
+            ranges = (_range(each, x, f"{x}_") if x in each else "" for x in _BAND_PARTS)
+            rows.append(("  range", next(ranges), next(ranges), next(ranges)))
     return rows
+
+
+def _range(each: Summary, part: str, prefix: str) -> str:
+    """Write a band's extremes, to the decimals of its mean."""
+    if each[part] is None:
+        return "–"
+    decimals = min(_decimals(each[f"{prefix}sd"] or 0), 6)
+    return " to ".join(f"{each[prefix + end]:z.{decimals}f}" for end in ("min", "max"))
 
 
 def without_empty_column(
@@ -149,9 +175,13 @@ def response_table(at: Summary) -> tuple[list[str], list[list[str]]]:
     cells: dict[str, dict[str, str]] = {}
     for pose in at["response"]:
         for polarization in POLARIZATIONS:
-            values = (x for x in pose["values"].values() if x["polarization"] == polarization)
+            values = [x for x in pose["values"].values() if x["polarization"] == polarization]
             if row := {each["quantity"]: _figure(each) for each in values}:
-                cells[f"{pose['pose']}, {polarization}"] = row
+                cells[name := f"{pose['pose']}, {polarization}"] = row
+                if "band_hz" in at:
+                    cells[f"{name}, range"] = {
+                        x["quantity"]: _range(x, "value", "") for x in values
+                    }
     kinds = [kind for kind in KINDS if any(kind in row for row in cells.values())]
     header = ["", *(KINDS[kind].label + unit_suffix(KINDS[kind].unit) for kind in kinds)]
     return header, [[name, *(row.get(x, "–") for x in kinds)] for name, row in cells.items()]

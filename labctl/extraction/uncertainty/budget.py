@@ -11,6 +11,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Mask, Real, as_parts, squared
 from labctl.chi_squared import chi_squared_limit
+from labctl.extraction.correlation import AVERAGING
 from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import batches
@@ -81,10 +82,12 @@ class Assessment:
     def across_band(self) -> Real:
         """What each error that all frequencies share does to the values, [frequency, 2P, error].
 
-        An error that is only known to be smooth counts as the same at every frequency.
+        An error that is only known to be smooth counts as the same at every frequency. Those that
+        average over frequency are left out.
         """
         size, of_unknowns = self.correlation.shape[1], as_parts(self.shared)
-        whole, noise = (as_parts(x[:, :size, None]) for x in (self.sd, self.budget["noise"]))
+        averaging = _in_quadrature([self.budget[x] for x in AVERAGING if x in self.budget])
+        whole, noise = (as_parts(x[:, :size, None]) for x in (self.sd, averaging))
         left = whole**2 - noise**2 - np.sum(of_unknowns**2, axis=2, keepdims=True)
         if not np.any(is_smooth := left > 1e-9 * whole**2):
             return of_unknowns
