@@ -14,8 +14,9 @@ from labctl.console.widgets.chart import Band, Curve, Drawing
 from labctl.console.widgets.text import ACCENT, CURVES, DIM, TONES
 from labctl.data.stored_result import StoredResult
 from labctl.extraction.response import KINDS
-from labctl.extraction.result import Result
+from labctl.extraction.result import PoseFit, Result
 from labctl.report.quantities import entry_name
+from labctl.report.time_response import DEPTH_DB, Echoes
 
 Pair = tuple[Drawing, Drawing]
 _PARTS: dict[str, Callable[[Complex], Real]] = {"Re": np.real, "Im": np.imag}
@@ -57,15 +58,17 @@ def flag_bands(result: Result) -> list[Band]:
 
 
 def parameter_drawings(result: Result, name: str) -> Pair:
-    """Draw a parameter's two parts. Invalid points are red, and do not set the scale."""
+    """Draw a parameter's real part, and its loss tangent or else its imaginary part.
+
+    Invalid points are red, and do not set the scale.
+    """
     each, x, valid = (
         result.parameters[name],
         result.frequency_hz / 1e9,
         result.parameters[name].valid,
     )
 
-    def drawing(part: str, sd: Real) -> Drawing:
-        y = _PARTS[part](each.value)
+    def drawing(part: str, y: Real, sd: Real) -> Drawing:
         label = "" if valid.all() else "not valid"
         curves = [
             Curve(x, _where(valid, y + sd), DIM, "±σ"),
@@ -75,7 +78,10 @@ def parameter_drawings(result: Result, name: str) -> Pair:
         ]
         return Drawing(f"{part} {name}", curves, bands=flag_bands(result), absent="Undetermined.")
 
-    return drawing("Re", each.re_sd), drawing("Im", each.im_sd)
+    real = drawing("Re", each.value.real, each.re_sd)
+    if each.quantity.has_loss_tangent and np.isfinite(each.loss_tangent[valid]).all():
+        return real, drawing("tan δ of", each.loss_tangent, each.loss_tangent_sd)
+    return real, drawing("Im", each.value.imag, each.im_sd)
 
 
 @dataclass(frozen=True)
@@ -114,6 +120,21 @@ def fit_drawings(result: Result, entry: Entry) -> Pair:
         return Drawing(title, curves, bands=flag_bands(result))
 
     return drawing("|S|, dB", decibels), drawing("∠S, °", _phase)
+
+
+def time_drawings(result: Result, pose: PoseFit) -> Pair:
+    """Draw a sweep's whole time response, and beside it the part around the gate."""
+    echoes = Echoes.of(result, pose)
+    x, edges = echoes.delay_ns, echoes.gate_ns
+    reach = 3 * max(map(abs, edges), default=x[-1] / 12)
+
+    def drawing(title: str, kept: Mask) -> Drawing:
+        curves = [Curve(x[kept], echoes.before[kept], CURVES[0], "before" if edges else "")]
+        if echoes.after is not None:
+            curves.append(Curve(x[kept], echoes.after[kept], CURVES[1], "after"))
+        return Drawing(title, curves, "ns", edges=edges, depth=DEPTH_DB)
+
+    return drawing("|S|, dB", np.isfinite(x)), drawing("Detail", abs(x) <= reach)
 
 
 def _phase(s: Complex) -> Real:

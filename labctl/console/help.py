@@ -47,7 +47,7 @@ PAGES = {
     ),
     "Results": (
         ("↑ ↓", "choose what is plotted. Red marks points that are not valid, yellow a warning"),
-        ("v", "changes the view: parameters, response, fit to S, and flags with their meanings"),
+        ("v", "changes the view: parameters, response, fit to S, time response, and flags"),
         ("m, s", "extract again with another thickness, model or gate, and save that"),
         ("o", "opens the report in your browser"),
         ("n", "goes on to the next sample"),

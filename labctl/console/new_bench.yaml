@@ -40,5 +40,6 @@ beam: {}
 
 # What stands in the holder when the analyser is simulated.
 simulation:
+  bench: real
   layers:
     - {thickness: 3 mm, eps: 2.53-0.002j}

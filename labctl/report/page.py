@@ -21,6 +21,7 @@ from labctl.report.parameter_figures import (
 )
 from labctl.report.pose_figures import MAX_SHOWN_POSES, REPEATED_WITHIN, pose_figures
 from labctl.report.response_figures import MAX_CURVES, response_figures
+from labctl.report.time_response import time_figures
 from labctl.report.wording import Summary
 
 
@@ -64,6 +65,8 @@ def _sections(result: Result, facts: Summary, overlay: Overlay | None) -> Iterat
     if result.response:
         yield _response(result)
     yield _poses(result, overlay)
+    if figures := time_figures(result):
+        yield _time_response(result, figures)
     if result.parameters:
         residual = {"Residual of the fit, over all fitted S-parameters": residual_figure(result)}
         yield _Section("Checks", checks_html(result), residual)
@@ -129,6 +132,15 @@ def _poses(result: Result, overlay: Overlay | None) -> _Section:
     before = html.paragraph(" ".join(key), "key")
     title = "Measured and fitted S" if result.parameters else "Calibrated S"
     return _Section(title, before, pose_figures(result, overlay), after)
+
+
+def _time_response(result: Result, figures: Mapping[str, Figure]) -> _Section:
+    key = "The sample's own waves arrive near zero, and the echoes of the bench later."
+    if not any(pose.gate_s for pose in result.poses):
+        key += " No gate was applied."
+    elif result.parameters:
+        key += " The gate acts on what the model leaves of S, so the sample's ringing outlasts it."
+    return _Section("Time response", html.paragraph(key, "key"), figures)
 
 
 def _budget(facts: Summary) -> _Section:

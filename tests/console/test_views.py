@@ -148,4 +148,6 @@ async def test_a_result_with_no_model_shows_its_response_and_limit(tmp_path):
         await hands.press("down")
         await hands.sees("Reflection loss, dB vs GHz")
         await hands.press("v")
+        await hands.sees("no gate")
+        await hands.press("v")
         await hands.sees("v response")

@@ -19,8 +19,10 @@ from labctl.console.widgets.dialogs import FormDialog
 from labctl.console.widgets.text import DIM, TONES, Choice, Line, Rows, badge, lines, plain
 from labctl.extraction.flags import FLAGS
 from labctl.report import wording
+from labctl.report.time_response import timed_poses
 
 _PARAMETERS, _RESPONSE, _FIT, _FLAGS = "parameters", "response", "fit to S", "flags and notes"
+_TIME = "time response"
 
 
 class ResultsPage(Page):
@@ -76,7 +78,8 @@ class ResultsPage(Page):
         result = self.state.outcome.result if self.state.outcome else None
         has_model = bool(result and result.parameters)
         has_response = bool(result and any(each.curves for each in result.response))
-        shown = {_PARAMETERS: has_model, _RESPONSE: has_response, _FIT: has_model, _FLAGS: True}
+        shown = {_PARAMETERS: has_model, _RESPONSE: has_response, _FIT: has_model}
+        shown |= {_TIME: bool(result and timed_poses(result)), _FLAGS: True}
         return [view for view in shown if shown[view]]
 
     def show(self) -> None:
@@ -94,7 +97,7 @@ class ResultsPage(Page):
             self._notes.show_rows(_notes(outcome))
             return
         draw = {_PARAMETERS: self._parameters, _RESPONSE: self._response, _FIT: self._fit}
-        pair = draw[self._view](outcome)
+        pair = draw.get(self._view, self._time)(outcome)
         for chart, drawing in zip(self._charts, pair, strict=True):
             chart.show(drawing)
 
@@ -130,6 +133,14 @@ class ResultsPage(Page):
         rows = [[plain(x.pose), plain(x.name), plain(f"{x.rms:.2g}")] for x in entries]
         self._choice.show(("pose", "S-parameter", "rms of measured − fitted"), rows)
         return drawings.fit_drawings(outcome.result, entries[self._choice.cursor_row])
+
+    def _time(self, outcome: Outcome) -> drawings.Pair:
+        poses, rows = timed_poses(outcome.result), []
+        for pose in poses:
+            gate = " to ".join(f"{1e9 * x:.3g}" for x in pose.gate_s or ())
+            rows.append([plain(pose.label), plain(f"{gate} ns" if gate else "no gate")])
+        self._choice.show(("sweep", "the gate is open from"), rows)
+        return drawings.time_drawings(outcome.result, poses[self._choice.cursor_row])
 
     def action_next_view(self) -> None:
         self._view = self._next_view
