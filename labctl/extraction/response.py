@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.extraction.correlation import AVERAGING, time_spans
+from labctl.extraction.correlation import AVERAGING, Spans, time_spans
 from labctl.extraction.noise import (
     ASSUMED_NOISE,
     MIN_POINTS,
@@ -202,7 +202,7 @@ class Response:
         return self.curves if side == "front" else self.back_curves
 
     @property
-    def time_spans(self) -> dict[str, float]:
+    def time_spans(self) -> dict[str, Spans]:
         return time_spans(self.frequency_hz, (each.gate_s for each in self.takes))
 
     def part_of(self, curve: Curve, source: str) -> Real:
