@@ -29,6 +29,7 @@ class Window:
     first: float = 0.0
     last: float = 0.0
     gate: float = 0.0  # that it stays open before the first and after the last
+    rings: bool = False  # whether narrow lines ring on past it, and beat against each other
 
     def beyond(self, delays: Real) -> Real:
         """Return how far each delay lies outside the sample's own arrivals."""
@@ -114,7 +115,7 @@ class TimeResponse:
     grid: Grid
     power: Real
     floor: float  # the mean power of their noise
-    loud: float  # a power that the noise does not reach
+    audible: float  # a power that neither that noise nor the window's side lobes reach
 
     @classmethod
     def of(cls, grid: Grid, traces: Complex) -> "TimeResponse":
@@ -124,8 +125,11 @@ class TimeResponse:
         count = max(traces.shape[1] / 2, 1)
         low, high = scipy.special.gammaincinv(count, [0.2, 1 - thresholds.FALSE_ECHO]) / count
         least = _RANGE * power.max() * (grid.window @ grid.window)
-        floor = float(max(np.quantile(power, 0.2) / low, least, 1e-60))
-        return cls(grid, power, floor, high * floor)
+        # Ringing that fills all delays still leaves most of the band smooth.
+        rough = np.median(abs(np.diff(traces, 4, axis=0)) ** 2, axis=0).mean() / (70 * np.log(2))
+        quiet = min(np.quantile(power, 0.2) / low, rough * (grid.window @ grid.window))
+        floor = float(max(quiet, least, 1e-60))
+        return cls(grid, power, floor, max(high * floor, thresholds.MIN_ECHO_POWER * power.max()))
 
     @property
     def noise(self) -> float:
@@ -143,6 +147,8 @@ class TimeResponse:
         for peak in delays[self._peaks & (delays > strongest)].tolist():
             if peak - last < gap:
                 last = peak
+        if last > strongest and last + (last - strongest) / 2 > delays[-1]:
+            return Window(delays[0], delays[-1])  # they go on, and fold back
         return Window(min(strongest, 0.0), max(last, 0.0))
 
     def first_echo(self, own: Window) -> float | None:
@@ -170,11 +176,11 @@ class TimeResponse:
         """Return the mean square that each delay gives of the sample's own wave, and of echoes."""
         grid, power, floor = self.grid, self.power, self.floor
         envelope, later = self._falling(window), grid.delays - window.last
-        # Ringing goes on falling where echoes hide it.
-        hidden = later[(later > window.gate) & (power > thresholds.MIN_ECHO_RISE * envelope)]
-        if len(hidden):
-            envelope /= np.maximum(later / hidden[0], 1) ** thresholds.RINGING_FALL
-        ringing = np.maximum(np.minimum(power, envelope) - 2 * floor, 0) * (later > 0)
+        if not window.rings:  # Little is left to ring, and it goes on falling where echoes hide it.
+            hidden = later[(later > window.gate) & (power > thresholds.MIN_ECHO_RISE * envelope)]
+            fall = np.maximum(later / hidden[0], 1) ** thresholds.RINGING_FALL if len(hidden) else 1
+            envelope *= (later > 0) / fall
+        ringing = np.maximum(np.minimum(power, envelope) - 2 * floor, 0)
         # The window hides the band's edges, where more may ring than the time response shows.
         is_inside = window.beyond(grid.delays) <= window.gate
         least = thresholds.MIN_KEPT_POWER * power[is_inside].max() + 4 * floor
@@ -184,16 +190,22 @@ class TimeResponse:
 
     @property
     def _peaks(self) -> Mask:
-        power = self.power
-        is_loud = power > max(self.loud, thresholds.MIN_ECHO_POWER * power.max())
-        return np.asarray(is_loud & (power == scipy.ndimage.maximum_filter1d(power, 3)))
+        is_peak = self.power == scipy.ndimage.maximum_filter1d(self.power, 3)
+        return np.asarray(is_peak & (self.power > self.audible))
 
     def _falling(self, own: Window) -> Real:
         """Return the envelope that never rises from the sample's own arrivals outward."""
         envelope = scipy.ndimage.maximum_filter1d(self.power, 3)  # it bridges the nulls of a beat
-        early, late = self.grid.delays <= own.first, self.grid.delays >= own.last
-        envelope[late] = np.minimum.accumulate(envelope[late])
-        envelope[early] = np.minimum.accumulate(envelope[early][::-1])[::-1]
+        delays, lobe = self.grid.delays, thresholds.LOBE_CELLS[own.rings] * self.grid.cell
+        early, late = delays <= own.first - lobe, delays >= own.last + lobe
+        if own.rings:
+            # Slow beats are bridged too, and what rings for longer than 1/step comes before zero.
+            later = np.roll(np.arange(len(delays)), -np.searchsorted(delays, own.last))
+            spans, first = _largest_since_half(envelope[later]), round(2 * lobe / self.grid.cell)
+            envelope[later[first:]] = np.minimum.accumulate(spans[first:])
+        else:
+            envelope[late] = np.minimum.accumulate(envelope[late])
+            envelope[early] = np.minimum.accumulate(envelope[early][::-1])[::-1]
         return np.asarray(envelope)
 
 
@@ -205,10 +217,26 @@ def gate(grid: Grid, traces: Complex, window: Window) -> Gated:
     """
     found = _filtered(TimeResponse.of(grid, traces), traces, window, np.zeros(len(traces)))
     lines, doubts = _lines(found.removed)
+    if window.rings:
+        lines, doubts = lines + doubts, 0 * doubts
     if lines.any():
         seen = TimeResponse.of(grid, traces - found.removed * (lines > 0)[:, None])
         found = _filtered(seen, traces, window, 10 * lines)
     return replace(found, sd=np.sqrt(found.sd**2 + doubts / 8))  # they count as two deviations
+
+
+def cuts_lines(grid: Grid, traces: Complex, window: Window) -> bool:
+    """Say whether most of what a gate would remove lies in a small part of the band.
+
+    Echoes and noise fill the band. The ringing of narrow lines can look just like them in time.
+    """
+    seen, later = TimeResponse.of(grid, traces), (grid.delays - window.last) / grid.cell
+    is_next = (later >= thresholds.MIN_GATE_CELLS) & (later <= thresholds.LOBE_CELLS[1])
+    if not (is_next.any() and np.median(seen.power[is_next]) > seen.audible):
+        return False  # nothing rings straight after the sample's own wave
+    found = _filtered(seen, traces, window, np.zeros(len(traces)))
+    power = scipy.ndimage.uniform_filter1d(np.mean(abs(found.removed) ** 2, axis=1), 3)
+    return bool(power.mean() ** 2 < thresholds.MIN_FILLED_BAND * np.mean(power**2))
 
 
 def without_echoes(frequency_hz: Real, traces: Complex) -> tuple[Complex, Real]:
@@ -232,6 +260,16 @@ def resolves_echo(frequency_hz: Real, echo: Complex) -> bool:
     grid = Grid(frequency_hz)
     delay = abs(grid.delays[TimeResponse.of(grid, echo).power.argmax()])
     return bool(delay >= thresholds.MIN_ECHO_CELLS * grid.cell)
+
+
+def _largest_since_half(values: Real) -> Real:
+    """Return the largest of `values[k // 2 : k + 1]` for each k."""
+    found = values.copy()
+    for first in (2 ** np.arange(1, len(values).bit_length())).tolist():
+        own = np.maximum.accumulate(values[first : 2 * first])
+        before = np.maximum.accumulate(values[first // 2 : first][::-1])[::-1]
+        found[first : 2 * first] = np.maximum(own, before.repeat(2)[: len(own)])
+    return found
 
 
 def _lines(removed: Complex) -> tuple[Real, Real]:

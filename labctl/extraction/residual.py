@@ -23,6 +23,7 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
 from labctl.measurement.gating import gated
+from labctl.measurement.model import Measurement
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _POINTS, _ROUNDS = 48, 4  # at which, and in which, the errors' sizes are found
@@ -33,31 +34,37 @@ _GATES = 3  # passes; echoes bend the laws of the first
 
 def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
     """Gate what smooth laws leave of each sweep, and fit each frequency to the gated sweeps."""
-    problem, bench = estimate.problem, estimate.measurement
-    if not any(each.gating for each in bench.data.observations):
+    if not any(each.gating for each in estimate.measurement.data.observations):
         return estimate
-    grid = Grid(problem.data.frequency_hz)
     for _ in range(_GATES):
-        laws = problem.matrices(_laws(estimate, evidence), problem.points)
-        sweeps, faces, largest = [], [], 0.0
-        for at, seen, s in zip(bench.placements, problem.data.observations, laws, strict=True):
-            # On the faces the residual is the forward model's, but for its phase.
-            new = gated(grid, at.sweep, at.sweep.s - np.nan_to_num(seen.s - s) * at.factor)
-            change = np.where(new.measured, new.s - at.sweep.s, 0) / at.factor
-            sweeps.append(new)
-            faces.append(replace(seen, s=seen.s + change, noise=new.noise, errors=new.errors))
-            largest = max(largest, float(np.sqrt(squared(change).mean(axis=0).max())))
-        if all(new is old for new, old in zip(sweeps, bench.data.observations, strict=True)):
+        old, laws = estimate.problem, _laws(estimate, evidence)
+        bench, problem = _gated_about(estimate, laws)
+        if bench is estimate.measurement:
             break
-        bench = replace(bench, data=replace(bench.data, observations=tuple(sweeps)))
-        problem = Problem(problem.model, replace(problem.data, observations=tuple(faces)))
         weights = initial_weights(problem)
         found = fit(problem, weights.total, estimate.values, problem.points)
         estimate = Estimate(bench, problem, found, weights, estimate.posterior)
-        if largest < thresholds.SETTLED_GATE:
+        if squared(problem.measured - old.measured).mean(axis=0).max() < thresholds.SETTLED_GATE**2:
             break
         evidence = evidence.of_fit(problem, weights.total, found)
     return estimate
+
+
+def _gated_about(estimate: Estimate, laws: Complex) -> tuple[Measurement, Problem]:
+    """Return the bench and the data on the faces, gated about the S of `laws`."""
+    problem, bench = estimate.problem, estimate.measurement
+    grid, sweeps, faces = Grid(problem.data.frequency_hz), [], []
+    lawful = problem.matrices(laws, problem.points)
+    for at, seen, s in zip(bench.placements, problem.data.observations, lawful, strict=True):
+        # On the faces the residual is the forward model's, but for its phase.
+        new = gated(grid, at.sweep, at.sweep.s - np.nan_to_num(seen.s - s) * at.factor)
+        own = {name: getattr(new, name) for name in ("noise", "errors", "gating")}
+        faces.append(replace(seen, s=seen.s + (new.s - at.sweep.s) / at.factor, **own))
+        sweeps.append(new)
+    if all(new is old for new, old in zip(sweeps, bench.data.observations, strict=True)):
+        return bench, problem
+    bench = replace(bench, data=replace(bench.data, observations=tuple(sweeps)))
+    return bench, Problem(problem.model, replace(problem.data, observations=tuple(faces)))
 
 
 def with_usual_errors_weighed(estimate: Estimate) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration import thresholds
 from calibration.arrivals import MIN_POINTS
-from calibration.gate import Grid, TimeResponse, Window, gate
+from calibration.gate import Grid, TimeResponse, Window, cuts_lines, gate
 from calibration.leakage import fading
 from labctl.arrays import Complex, Mask, Real
 from labctl.measurement.horns import beam_error
@@ -30,13 +30,19 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
     asked = sweep.gating
     if asked is None:
         return sweep
-    s, found = sweep.s + asked.removed, Window()
+    s, found, window = sweep.s + asked.removed, Window(), Window()
     left = s if modelled is None else s - modelled
-    if len(s) >= MIN_POINTS:
-        found = automatic_window(grid, replace(sweep, s=s), modelled)
-    window = replace(found, gate=asked.stated) if asked.stated else found
-    if not window.gate and len(s) >= MIN_POINTS and _is_noisy(grid, left, sweep):
-        window = replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
+    for rings in (False, True) if len(s) >= MIN_POINTS else ():
+        window = found = automatic_window(grid, replace(sweep, s=s), modelled, rings)
+        if asked.stated:
+            window = replace(found, gate=asked.stated)
+        elif not found.gate and _is_noisy(grid, left, sweep):
+            window = replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
+        tried = found if found.gate else window
+        if rings or not (
+            grid.allows(tried.gate) and cuts_lines(grid, left[:, sweep.measured], tried)
+        ):
+            break
     acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
     if not (acts or found.gate or (is_real and not asked.window)):
         return sweep
@@ -83,7 +89,9 @@ def _left_in(asked: Gating, noise: Real, passed: Real, sd: Real) -> tuple[Real, 
     return noise, errors
 
 
-def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Window:
+def automatic_window(
+    grid: Grid, sweep: Observation, modelled: Complex | None = None, rings: bool = False
+) -> Window:
     """Return the sample's own arrivals, with a gate before the first echo if there is one."""
     left, measured = sweep.s if modelled is None else sweep.s - modelled, sweep.measured
     response = TimeResponse.of(grid, left[:, measured])
@@ -98,7 +106,7 @@ def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = 
             for each in (IS_TRANSMISSION, ~IS_TRANSMISSION)
         )
         own = Window(last=max(2 * passed, reflected))
-    echo = response.first_echo(own)
+    echo = response.first_echo(own := replace(own, rings=rings))
     return replace(own, gate=_length(grid, echo, modelled)) if echo else own
 
 
