@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from labctl.extraction.result import Parameter, Result
     from labctl.loading.networks import load
     from labctl.pipeline.extract import extract
-    from labctl.prediction.predict import Prediction, predict
+    from labctl.pipeline.predict import predict
+    from labctl.prediction.predict import Prediction
     from labctl.report.notebook import plot
 
 __all__ = [
@@ -45,7 +46,7 @@ _HOMES = {
     "extract": "labctl.pipeline.extract",
     "load": "labctl.loading.networks",
     "plot": "labctl.report.notebook",
-    "predict": "labctl.prediction.predict",
+    "predict": "labctl.pipeline.predict",
     "run": "labctl.bench.scripted",
 }
 

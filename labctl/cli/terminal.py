@@ -112,7 +112,7 @@ def show_comparison(outcomes: Mapping[str, wording.Summary | str]) -> None:
             header, (first, *_) = wording.response_table(facts["headline"])
             row |= dict(zip(header[1:3], first[1:3], strict=True))
     header = list(dict.fromkeys(name for row in rows for name in row))
-    _show_table(header, [[row.get(name, "") for name in header] for row in rows])
+    show_table(header, [[row.get(name, "") for name in header] for row in rows])
     for name, facts in outcomes.items():
         if not isinstance(facts, str):
             _say_tests(facts, f"{name}: ")
@@ -152,19 +152,19 @@ def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
         # Turned on its side, so that two waves at a time fit into 80 columns.
         for first in range(0, min(len(rows), _MAX_WAVES), 2):
             top, *rest = zip(header, *rows[first : first + 2], strict=True)
-            _show_table(top, [row for row in rest if set(row[1:]) != {"–"}])
+            show_table(top, [row for row in rest if set(row[1:]) != {"–"}])
         if len(rows) > _MAX_WAVES:
             say("The other poses are in response.csv.")
         return
     names = list(at["parameters"])
     imaginary = "imaginary" if wording.is_sheet(facts) else "imaginary (loss < 0)"
     values = wording.value_rows(facts, names[:_MAX_PARAMETERS], at)
-    _show_table(*wording.without_empty_column(("", "real", imaginary, "loss tangent"), values))
+    show_table(*wording.without_empty_column(("", "real", imaginary, "loss tangent"), values))
     if len(names) > _MAX_PARAMETERS:
         say(f"{len(names) - _MAX_PARAMETERS} more are in parameters.csv, and given by --json.")
 
 
-def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich.table import Table
 
     table, console = Table(*header, box=None), plain_console()

@@ -28,23 +28,23 @@ def parameters_csv(result: Result) -> str:
 
 def response_csv(result: Result) -> Iterator[str]:
     """Yield the text in blocks, as it may run to hundreds of megabytes."""
-    return _blocks(response_columns(result.response, result.is_simulated), missing="")
+    return csv_blocks(response_columns(result.response, result.is_simulated), missing="")
 
 
 def matrices_csv(result: Result) -> Iterator[str]:
-    return _blocks(matrix_columns(result.response, result.is_simulated), missing="")
+    return csv_blocks(matrix_columns(result.response, result.is_simulated), missing="")
 
 
 def bands_csv(result: Result) -> Iterator[str]:
-    return _blocks(band_columns(result), missing="")
+    return csv_blocks(band_columns(result), missing="")
 
 
 def columns_csv(columns: Columns) -> str:
     """Write columns of one length as CSV, with masks as 0 and 1."""
-    return "".join(_blocks(columns, missing="nan"))
+    return "".join(csv_blocks(columns, missing="nan"))
 
 
-def _blocks(columns: Columns, missing: str) -> Iterator[str]:
+def csv_blocks(columns: Columns, missing: str) -> Iterator[str]:
     def cells(column: Any) -> Any:
         if column.dtype.kind == "f" and (is_nan := np.isnan(column)).any():
             return np.where(is_nan, missing, column.astype(object)).tolist()

@@ -4,7 +4,7 @@ import csv
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
@@ -13,9 +13,11 @@ from labctl.arrays import Complex, Index, Mask, Real
 from labctl.data import formats
 from labctl.data.files import read_lines, read_text
 from labctl.data.limits import MAX_BYTES, MAX_JSON_BYTES
+from labctl.data.results import summary
 from labctl.data.schemas.documents import named_path
 from labctl.errors import InputError
 from labctl.extraction.models import MODELS, Model
+from labctl.extraction.result import Result
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import Part
 
@@ -55,21 +57,41 @@ class StoredResult:
     sd: Complex = field(compare=False)  # of the real parts, and as its imaginary part the others'
     valid: Mask = field(compare=False)
     flags: tuple[str, ...] = field(compare=False)  # each row's, as written
+    axes: float = field(default=0.0, compare=False)  # degrees, from the holder's x to the sample's
 
     @classmethod
     def read(cls, folder: Path) -> "StoredResult":
         """Read the result in a folder, which may also be named by one of its files."""
         folder = folder.parent if folder.name in (_TABLE, _SUMMARY) else folder
-        model, thickness = _read_summary(folder / _SUMMARY)
-        parts = ("re", "im", "re_sd", "im_sd")
-        names = [f"{name}_{part}" for name in model.parameters for part in parts]
-        table, flags = _read_table(folder / _TABLE, ["frequency_hz", "valid", *names])
+        model, thickness, axes = _read_summary(folder / _SUMMARY)
+        table, flags = _read_table(folder / _TABLE, _columns(model))
+        return cls._of_table(folder.resolve(), model, thickness, axes, table, flags)
+
+    @classmethod
+    def of(cls, result: Result) -> "StoredResult":
+        """Return the material of a result that is in memory."""
+        name = Path(repr(result).partition(":")[0][1:])
+        model, thickness, axes = _facts(summary(result), name)
+        columns = result.columns()
+        table = np.column_stack([columns[each] for each in _columns(model)]).astype(float)
+        return cls._of_table(name, model, thickness, axes, table, tuple(columns["flags"]))
+
+    @classmethod
+    def _of_table(
+        cls,
+        folder: Path,
+        model: Model,
+        thickness: float | None,
+        axes: float,
+        table: Real,
+        flags: tuple[str, ...],
+    ) -> "StoredResult":
         pairs = np.ascontiguousarray(table[:, 2:]).view(complex)
         valid = (table[:, 1] == 1) & np.isfinite(pairs).all(axis=1)
         if not valid.any():
             raise InputError(f"{folder}: this result has no valid point; its report says why")
         values, sd = pairs[:, ::2], pairs[:, 1::2]
-        return cls(folder.resolve(), model, thickness, table[:, 0], values, sd, valid, flags)
+        return cls(folder, model, thickness, table[:, 0], values, sd, valid, flags, axes)
 
     def at(self, frequency_hz: Real, thickness: float) -> Part:
         """Return a slab of this material, `thickness` metres thick, at these frequencies."""
@@ -145,23 +167,31 @@ class StoredResult:
         )
 
 
-def _read_summary(path: Path) -> tuple[Model, float | None]:
-    """Return the result's model, and the sample's thickness in metres if it has one."""
+def _columns(model: Model) -> list[str]:
+    parts = ("re", "im", "re_sd", "im_sd")
+    return ["frequency_hz", "valid", *(f"{x}_{part}" for x in model.parameters for part in parts)]
+
+
+def _facts(content: dict[str, Any], folder: Path) -> tuple[Model, float | None, float]:
+    """Return a summary's model, the thickness in metres if it has one, and the axes' angle."""
+    if content["model"] == "none":
+        raise InputError(
+            f"{folder}: this result has no material parameters; extract it again with a model, "
+            "such as --model dielectric"
+        )
+    thickness = float(content.get("sample", {}).get("thickness_m") or 0)
+    axes = float(content.get("geometry", {}).get("axes_degrees", {}).get("value") or 0)
+    return MODELS[content["model"]], thickness if 0 < thickness < np.inf else None, axes
+
+
+def _read_summary(path: Path) -> tuple[Model, float | None, float]:
     text = read_text(path, MAX_JSON_BYTES)
     try:
-        summary = formats.SUMMARY.upgraded({**json.loads(text)}, path)
-        if summary["model"] == "none":
-            raise InputError(
-                f"{path.parent}: this result has no material parameters; extract it again with a "
-                "model, such as --model dielectric"
-            )
-        model = MODELS[summary["model"]]
-        thickness = float(summary.get("sample", {}).get("thickness_m") or 0)
+        return _facts(formats.SUMMARY.upgraded({**json.loads(text)}, path), path.parent)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: this is not the summary of a result; extract it again") from None
-    return model, thickness if 0 < thickness < np.inf else None
 
 
 def _read_table(path: Path, names: list[str]) -> tuple[Real, tuple[str, ...]]:
@@ -186,6 +216,8 @@ def _read_table(path: Path, names: list[str]) -> tuple[Real, tuple[str, ...]]:
 
 
 def _named(given: object, info: ValidationInfo) -> StoredResult:
+    if isinstance(given, StoredResult):
+        return given
     if not isinstance(given, str):
         raise ValueError("name the folder of a result here, like result: runs/foam")
     return StoredResult.read(named_path(given, info))

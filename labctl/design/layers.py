@@ -1,5 +1,6 @@
 """From a design file to each stack's geometry, tensors, S and patterns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -40,9 +41,9 @@ class LayerStudy:
         return float(self.tensors.frequency_hz[self.point])
 
 
-def study_layers(path: Path) -> list[LayerStudy]:
+def study_layers(path: Path, overrides: Mapping[str, object] | None = None) -> list[LayerStudy]:
     """Find or analyse each entry of a design file. This writes nothing."""
-    file, studies = DesignFile.load(path), []
+    file, studies = DesignFile.load(path, overrides), []
     for number, design in enumerate(file.designs, start=1):
         try:
             studies.append(_study(design, file))

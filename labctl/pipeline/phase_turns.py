@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
 from labctl.extraction.response import Curve, Response, seen_from
+from labctl.prediction.response import PredictedResponse
 
 _TURN = 2 * np.pi
 _STRETCHES = 12  # of the band; the misfit is averaged over each, which takes out the noise
@@ -27,6 +28,8 @@ def unwrapped_phases(pose: Response, curve: Curve, is_sound: Mask) -> Real:
     The most likely reading is first. Only the sound points are unwrapped; the others are NaN.
     """
     assert pose.empty_path is not None  # or there would be no such curve
+    if isinstance(pose, PredictedResponse) and curve.name in pose.whole_phases:
+        return pose.whole_phases[curve.name][None]
     points = np.flatnonzero(is_sound & np.isfinite(curve.value))
     phase = np.full(len(curve.value), np.nan)
     if not points.size:

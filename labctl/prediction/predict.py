@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from skrf import Network
@@ -14,18 +15,23 @@ from labctl.data.files import require_room, write_text
 from labctl.data.limits import require_size
 from labctl.data.readers.header import Header, header_lines
 from labctl.data.schemas.dataset import DATASET_FILE, Dataset
-from labctl.data.schemas.documents import validated
-from labctl.data.schemas.given_values import as_parsed
 from labctl.data.schemas.stack_entries import StackPart, require_few_layers
 from labctl.data.schemas.stack_file import StackFile
 from labctl.data.touchstone_writer import write_touchstone
 from labctl.data.units import LENGTH
 from labctl.errors import InputError
+from labctl.extraction.response import Response
+from labctl.extraction.response_tables import Columns, response_columns
+from labctl.extraction.result import LimitTest
 from labctl.loading.networks import network
 from labctl.physics.beam import Beam, beam_s
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import stack_s, write_stack_s
 from labctl.prediction.equivalent import EquivalentMedia, equivalent_media
+from labctl.prediction.response import CurveKey, predicted_response
+
+if TYPE_CHECKING:
+    import pandas
 
 _SHEET_THICKNESS = 1e-9  # m; a dataset needs a thickness, even for a stack of sheets alone
 _LEAD_IN = np.arange(1, 100) / 100  # of the lowest frequency
@@ -48,6 +54,34 @@ class Prediction:
     on_metal: bool = False
     equivalent: tuple[EquivalentMedia, ...] = ()  # one for each angle and polarization asked for
     beam: Beam | None = None  # through which `s` is seen; None for a plane wave
+    limits: tuple[LimitTest, ...] = ()  # for a stack with the key `limits`
+    passing_share: float | None = None  # the yield, for a stack with limits and tolerances
+    # The columns of variation.csv, for a stack with steps.
+    variation: Columns | None = field(default=None, repr=False)
+    # The standard deviations that tolerances give to the figures of the response.
+    spread: Mapping[CurveKey, Real] | None = field(default=None, repr=False)
+
+    @cached_property
+    def response(self) -> tuple[Response, ...]:
+        """The figures of each pose, such as `response[0]["reflection_loss_te_db"]`."""
+        return predicted_response(
+            self.frequency_hz, self.poses, self.s, self.thickness, self.on_metal, self.spread
+        )
+
+    @property
+    def passed(self) -> bool:
+        """Whether every limit passed. It is true if there are none."""
+        return all(each.passed for each in self.limits)
+
+    def to_dataframe(self, *, variation: bool = False) -> "pandas.DataFrame":
+        """Return the table of response.csv, or that of variation.csv, as a pandas DataFrame."""
+        import pandas  # slow to load, and seldom needed
+
+        if not variation:
+            return pandas.DataFrame(response_columns(self.response, simulated=True))
+        if self.variation is None:
+            raise InputError("this stack has no range with steps, like 2 to 4 mm by 0.01 mm")
+        return pandas.DataFrame(self.variation)
 
     def networks(self) -> list[Network]:
         """Return one four-port a pose, with its angles in `params` and the thickness noted."""
@@ -64,16 +98,6 @@ class Prediction:
         ]
 
 
-def predict(path: str | os.PathLike[str] | Mapping[str, object]) -> Prediction:
-    """Solve the stack that a YAML file describes, or a dict with the same keys.
-
-    This writes nothing. It raises `InputError` for anything that the caller can put right.
-    """
-    if isinstance(path, Mapping):
-        return predict_stack(validated(StackFile, as_parsed(path), "stack"), Path("stack"))
-    return predict_stack(StackFile.load(Path(path)), Path(path))
-
-
 def predict_at(
     path: str | os.PathLike[str],
     frequency_hz: Real,
@@ -88,14 +112,22 @@ def predict_at(
     return solve_entries(entries, Path(path), np.asarray(frequency_hz, float), poses, cutoff_hz)
 
 
+def frequencies_of(stack: StackFile, path: Path) -> Real:
+    """Return the stated frequencies, or else those at which the stack's first result is valid."""
+    if stack.frequencies:
+        return stack.frequencies.frequency_hz
+    for each in stack.layers:
+        if each.result:
+            return each.result.frequency_hz[each.result.valid]
+    raise InputError(
+        f"{path}: frequencies: this is missing; add it, like "
+        "{start: 8 GHz, stop: 12 GHz, points: 201}"
+    )
+
+
 def predict_stack(stack: StackFile, path: Path) -> Prediction:
     """Solve a stack that has been read. `path` names it in messages."""
-    if stack.frequencies is None:
-        raise InputError(
-            f"{path}: frequencies: this is missing; add it, like "
-            "{start: 8 GHz, stop: 12 GHz, points: 201}"
-        )
-    frequency_hz, poses = stack.frequencies.frequency_hz, stack.angles
+    frequency_hz, poses = frequencies_of(stack, path), stack.angles
     try:
         require_size(len(poses), len(frequency_hz))
     except ValueError as fault:
@@ -105,6 +137,12 @@ def predict_stack(stack: StackFile, path: Path) -> Prediction:
     further = [(theta, 0.0) for theta in stack.equivalent.theta] if stack.equivalent else []
     equivalent = _equivalent(stack, path, frequency_hz, further) if further else ()
     warnings = warnings_of(stack.layers, frequency_hz, [*poses, *further])
+    first = next((each.result for each in stack.layers if each.result), None)
+    if not stack.frequencies and first and not first.valid.all():
+        warnings += (
+            f"{np.sum(~first.valid)} of the result's {len(first.valid)} frequencies are not valid. "
+            "They are left out, so nothing is predicted or tested there.",
+        )
     return Prediction(
         frequency_hz, poses, s, stack.thickness, warnings, stack.is_on_metal, equivalent, beam
     )
@@ -187,7 +225,7 @@ def _beam_keys(beam: Beam) -> dict[str, object]:
 
 
 def save_prediction(
-    prediction: Prediction, folder: Path, pages: Mapping[str, str] | None = None
+    prediction: Prediction, folder: Path, pages: Mapping[str, str | Iterable[str]] | None = None
 ) -> None:
     """Save it as a dataset of one four-port file a pose. `pages` holds further files by name."""
     width = len(str(len(prediction.poses)))

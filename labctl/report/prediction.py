@@ -1,27 +1,33 @@
-"""What `labctl predict` writes beside its dataset: a page, and any equivalent media as tables."""
+"""What `labctl predict` writes beside its dataset: a page, and tables."""
 
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 
 from labctl.data import formats
+from labctl.data.results import csv_blocks
 from labctl.data.schemas.stack_file import Published, StackFile
+from labctl.extraction.response_tables import response_columns
 from labctl.extraction.result import Score
+from labctl.pipeline.predict import Study
 from labctl.prediction.angle_sweep import AngleSweep
 from labctl.prediction.equivalent import CARRIED, ON_METAL, SYMMETRIC, TWO_MEDIA, EquivalentMedia
 from labctl.prediction.predict import Prediction
+from labctl.report import prediction_findings as findings
 from labctl.report.figures import Figure
-from labctl.report.html import page, paragraph, plots, table
+from labctl.report.html import judged, page, paragraph, plots, table
 from labctl.report.prediction_figures import (
     MAX_SHOWN_POSES,
     angle_figures,
     equivalent_figures,
     frequency_figures,
 )
+from labctl.report.prediction_maps import limit_figures, variation_figures, yield_figures
 from labctl.report.stack_list import stack_html
-from labctl.report.wording import counted
+from labctl.report.wording import band, counted
 
 SCORE_CAPTION = (
     "RMSE and MAE in dB, and the share of points within 1 dB and 10° (published: within 1 dB)."
@@ -33,6 +39,7 @@ SCORE_CAVEAT = (
 )
 _LONGEST_TITLE = 70
 _CARRIED = "The column carried uses the first angle's ε, μ and u at the others: a real prediction."
+_CONTOUR = "A white line on a map marks the limit, or else a reflection loss of 10 dB."
 _FAINT = "Flagged points of ε and μ are drawn faintly: another branch may give the same S."
 _SHARES = (
     "Lit from the front. Reflection and transmission keep the incident polarization, conversion "
@@ -40,15 +47,31 @@ _SHARES = (
 )
 
 
+@dataclass(frozen=True)
+class Section:
+    title: str
+    notes: Sequence[str]
+    figures: Mapping[str, Figure]  # by caption
+    html: str = ""  # that stands before the notes
+
+
 def prediction_files(
-    name: str, stack: StackFile, prediction: Prediction, sweeps: Sequence[AngleSweep]
-) -> dict[str, str]:
+    name: str, study: Study, sweeps: Sequence[AngleSweep]
+) -> dict[str, str | Iterable[str]]:
     """Return the text of each file, by its name."""
-    files = {"prediction.html": _page(name, stack, prediction, sweeps)}
+    prediction = study.prediction
+    files: dict[str, str | Iterable[str]] = {"response.csv": response_csv(prediction)}
+    if prediction.variation:
+        files["variation.csv"] = csv_blocks(prediction.variation, missing="")
+    files["prediction.html"] = prediction_page(f"Prediction · {name}", study, sweeps)
     if prediction.equivalent:
         files["equivalent_media.csv"] = _media_csv(prediction)
         files["equivalent_scores.json"] = _scores_json(prediction.equivalent)
     return files
+
+
+def response_csv(prediction: Prediction) -> Iterator[str]:
+    yield from csv_blocks(response_columns(prediction.response, simulated=True), missing="")
 
 
 def score_table(
@@ -91,26 +114,44 @@ def _quoted(score: Published) -> str:
     return f"{score.rmse_db:.2f} {score.mae_db:.2f} {score.percent:.2f}%"
 
 
-def _page(name: str, stack: StackFile, prediction: Prediction, sweeps: Sequence[AngleSweep]) -> str:
+def prediction_page(
+    kind: str, study: Study, sweeps: Sequence[AngleSweep], opening: Sequence[Section] = ()
+) -> str:
+    """Return the page. `kind` stands above its title, and `opening` before its own sections."""
+    stack, prediction = study.stack, study.prediction
     figures: list[Figure] = []
 
-    def section(title: str, notes: Sequence[str], shown: Mapping[str, Figure]) -> str:
+    def section(
+        title: str, notes: Sequence[str], shown: Mapping[str, Figure], html: str = ""
+    ) -> str:
         figures.extend(shown.values())
-        return f"<h2>{escape(title)}</h2>{_paragraphs(notes)}{plots(shown)}"
+        return f"<h2>{escape(title)}</h2>{html}{_paragraphs(notes)}{plots(shown)}"
 
-    gigahertz, count = prediction.frequency_hz / 1e9, len(prediction.poses)
+    f, count = prediction.frequency_hz, len(prediction.poses)
     facts = (
         f"Predicted, not measured: {prediction.thickness * 1e3:.6g} mm"
-        f"{' on metal' if prediction.on_metal else ''}, {gigahertz[0]:g} to {gigahertz[-1]:g} GHz."
+        f"{' on metal' if prediction.on_metal else ''}, {band(f[0], f[-1])}."
     )
     some = [f"{MAX_SHOWN_POSES} of the {count} poses are shown."] if count > MAX_SHOWN_POSES else []
     title = _title(stack)
     body = [
-        paragraph(f"Prediction · {name}", "kind"),
+        paragraph(kind, "kind"),
         f"<h1>{escape(title)}</h1>{paragraph(facts, 'subject')}",
         _paragraphs([stack.description] if stack.description.strip() != title else []),
         *(f'<p class="simulated">{escape(warning)}</p>' for warning in prediction.warnings),
+        *(judged("good" if x.passed else "bad", x.verdict) for x in prediction.limits),
+        *(section(x.title, x.notes, x.figures, x.html) for x in opening),
         f"<h2>The stack</h2>{stack_html(stack)}",
+    ]
+    if study.variation:
+        notes = [*findings.variation_lines(study), _CONTOUR if len(f) > 1 else ""]
+        tables = findings.variation_tables(study).items()
+        html = "".join(paragraph(caption) + table(*each) for caption, each in tables)
+        body.append(section("Over the steps", notes, variation_figures(study), html))
+    notes = [findings.headline_caption(prediction), *findings.yield_lines(study)]
+    headline = table(*findings.headline_table(prediction))
+    body += [
+        section("The response", notes, limit_figures(study) | yield_figures(study), headline),
         section("Against frequency", [_SHARES, *some], frequency_figures(prediction)),
     ]
     for sweep in sweeps:

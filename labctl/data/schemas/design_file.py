@@ -1,12 +1,15 @@
 """The schema of the files that `labctl design` and `labctl lattice` read."""
 
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from labctl.data import formats
+from labctl.data.files import read_text
+from labctl.data.limits import MAX_YAML_BYTES
 from labctl.data.schemas.adl import Adl, Dielectric, LayerCount, OneOrEach
-from labctl.data.schemas.documents import Document, Misplaced, Section
+from labctl.data.schemas.documents import Document, Misplaced, Section, parse_value, plain_key
 from labctl.data.schemas.lattice import Lattice
 from labctl.data.schemas.poses import Pose
 from labctl.data.schemas.stack_file import Band
@@ -101,6 +104,13 @@ class DesignFile(Document):
     frequency: Frequency
     frequencies: Band | None = None
     designs: tuple[Design, ...] = Field(min_length=1, max_length=_MAX_ENTRIES)
+
+
+def holds_designs(path: Path) -> bool:
+    """Tell a file of artificial dielectrics from a stack file, which has `layers`."""
+    content = parse_value(read_text(path, MAX_YAML_BYTES), str(path))
+    keys = set(map(plain_key, content)) if isinstance(content, dict) else set()
+    return "designs" in keys or not keys & {"layers", "limits"}
 
 
 class PublishedLattice(Section):

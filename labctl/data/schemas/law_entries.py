@@ -4,7 +4,14 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    model_validator,
+)
 
 from labctl.arrays import Complex, Real
 from labctl.data.schemas.documents import Misplaced, Section
@@ -101,12 +108,39 @@ class LawEntry(Section):
 
     def briefly(self, frequency_hz: Real) -> Complex | complex:
         """Return the law's values, as one number if it is constant, which spares the solver."""
-        is_constant = not (self.lorentz or self.debye or self.drude or self.conductivity)
-        return np.complex128(self.inf) if is_constant else self.at(frequency_hz)
+        # `inf` and `conductivity` may be arrays here, while many stacks are solved at once.
+        value: Any = np.complex128(self.inf)
+        if self.lorentz or self.debye or self.drude:
+            value = value + self.model_copy(update={"inf": 0, "conductivity": 0}).at(frequency_hz)
+        if np.any(self.conductivity):
+            value = value + self.conductivity * LawEntry(conductivity=1).at(frequency_hz)
+        return value  # type: ignore[no-any-return]
+
+
+class Tabulated(LawEntry):
+    """Values at given frequencies, which a program passes in place of a law."""
+
+    _table: tuple[Real, Complex] = PrivateAttr()
+
+    @classmethod
+    def of(cls, frequency_hz: Real, values: Complex) -> Self:
+        table = cls()
+        table._table = frequency_hz, values
+        return table
+
+    def at(self, frequency_hz: Real) -> Complex:
+        return np.asarray(np.interp(frequency_hz, *self._table))
+
+    @property
+    def is_plainly_passive(self) -> bool:
+        return bool(np.all(self._table[1].imag <= 0))
+
+    def briefly(self, frequency_hz: Real) -> Complex:
+        return self.at(frequency_hz)
 
 
 def _constant_as_law(given: Any) -> Any:
-    return given if isinstance(given, dict) else {"inf": given}
+    return given if isinstance(given, dict | LawEntry) else {"inf": given}
 
 
 def _for_each_axis(given: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
@@ -64,8 +64,27 @@ class OpenValue:
     step: float = 0.0
 
     @property
+    def key(self) -> str:
+        """The innermost key, such as `resistance`."""
+        return _key_of(self.place)
+
+    @property
     def _dimension(self) -> tuple[Dimension | None, str]:
-        return _DIMENSIONS.get(_key_of(self.place), (None, self.part))
+        return _DIMENSIONS.get(self.key, (None, self.part))
+
+    @property
+    def label(self) -> str:
+        """Its name for a reader, such as "skin thickness"."""
+        part = ", imaginary part" if self.part == "im" else ""
+        return f"{self.layer} {self.parameter.replace('_', ' ')}{part}"
+
+    @property
+    def unit(self) -> tuple[str, float]:
+        """The unit in which `text` writes it, with that unit's size."""
+        if not (dimension := self._dimension[0]):
+            return "", 1.0
+        name = dimension.example.split()[1]
+        return name, float(dimension.units[name])
 
     @property
     def parameter(self) -> str:
@@ -108,6 +127,18 @@ class Written:
     values: tuple[OpenValue, ...]
     centre: str  # as an exact value
     ends: tuple[str, ...] = ()  # of a range, likewise
+    deviation: str = ""  # what follows the ± of a range
+
+    def chosen(self, numbers: Mapping[str, float], digits: int) -> str:
+        """Return the text for a choice within the range. The numbers are by `OpenValue.part`."""
+        first = self.values[0]
+        if first.part:
+            centre = parse_complex(self.centre)
+            real, imaginary = numbers.get("re", centre.real), numbers.get("im", centre.imag)
+            text = f"{real:.{digits}g}" + (f"{imaginary:+.{digits}g}j" if imaginary else "")
+        else:
+            text = first.text(numbers[""], digits)
+        return f"{text} ± {self.deviation}" if self.deviation else text
 
 
 def _key_of(place: Place) -> str:
@@ -206,7 +237,8 @@ def _read(text: str, place: Place) -> Written:
     middle = dimension.write(centre.real) if dimension else str(centre).strip("()")
     # A layer may thin out to nothing, although none may be stated so.
     is_thinning = place == ("thickness",) and not low
-    return Written(place, values, middle, tuple(pieces[is_thinning:2]))
+    tolerance = deviation[0].strip() if is_share else pieces[-1] if deviation else ""
+    return Written(place, values, middle, tuple(pieces[is_thinning:2]), tolerance)
 
 
 def _with_units(pieces: list[str], ends: int) -> list[str]:

@@ -50,12 +50,13 @@ class Circuit(Section):
         s = 2j * np.pi * frequency_hz
         elements = [
             *([np.full_like(s, self.resistance)] if self.resistance is not None else []),
-            *([s * self.inductance] if self.inductance else []),
-            *([1 / (s * self.capacitance)] if self.capacitance else []),
+            *([s * self.inductance] if self.inductance is not None else []),
+            *([1 / (s * self.capacitance)] if self.capacitance is not None else []),
         ]
         if self.circuit == "series":
             return np.asarray(sum(elements))
-        return 0 * s if self.resistance == 0 else np.asarray(1 / sum(1 / z for z in elements))
+        with np.errstate(all="ignore"):
+            return np.where(elements[0] == 0, 0, 1 / sum(1 / z for z in elements))
 
 
 class CircuitSheet(Circuit):

@@ -85,7 +85,7 @@ def _with_number(held: Any, place: Place, part: str, number: Any) -> Any:
         return held.model_copy(update={key: inner})
     if not part:
         return number
-    return complex(number, held.imag) if part == "re" else complex(held.real, number)
+    return number + 1j * held.imag if part == "re" else held.real + 1j * number
 
 
 class StackPart(_Couplings):
@@ -173,6 +173,22 @@ class StackPart(_Couplings):
             object.__setattr__(part, "thickness", part._structure.thickness or None)
         return part
 
+    def takes_arrays(self, value: OpenValue) -> bool:
+        """Tell whether a value's number may be an array, with one entry for each frequency."""
+        if value.place[0] in ("eps", "mu", *_COUPLINGS):
+            return value.key in (value.place[0], "inf", "conductivity")
+        return value.place[0] in ("thickness", "sheet")
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether a structure can be built with the numbers that `with_numbers` gave it."""
+        try:
+            if structure := self._structure:
+                structure.model_validate(structure.model_dump(exclude_unset=True))
+        except ValueError:
+            return False
+        return True
+
     def _as_one_kind(self) -> Self:
         stated = self.model_fields_set - {"rotation", "name", "like"}
         for kind in sorted(stated & set(_COMPANIONS)):
@@ -191,6 +207,8 @@ class StackPart(_Couplings):
             raise Misplaced("this is missing; add it", "thickness")
         # Not counted as stated, so the entry is saved as it was written.
         object.__setattr__(self, "thickness", thickness or None)
+        if self.result and "rotation" not in self.model_fields_set:
+            object.__setattr__(self, "rotation", self.result.axes)
         return self
 
     @property
@@ -211,12 +229,13 @@ class StackPart(_Couplings):
 
     def at(self, frequency_hz: Real) -> Part:
         part: Part
+        thickness = 0.0 if self.thickness is None else self.thickness
         if self._structure:
             part = self._structure.at(frequency_hz)
         elif self.result:
-            part = self.result.at(frequency_hz, self.thickness or 0.0)
+            part = self.result.at(frequency_hz, thickness)
         else:
-            part = Layer(self.medium(frequency_hz), self.thickness or 0.0)
+            part = Layer(self.medium(frequency_hz), thickness)
         return Turned(part, self.rotation) if self.rotation else part
 
     def warnings(self, frequency_hz: Real, poses: Iterable[tuple[float, float]] = ()) -> list[str]:
