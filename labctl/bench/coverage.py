@@ -21,6 +21,7 @@ from labctl.extraction.fit.determinacy import (
     require_determined,
 )
 from labctl.extraction.models import NONE, SLABS, Model, model_named
+from labctl.extraction.response import OF_CROSS_POLARIZATION
 from labctl.measurement.observations import Surroundings
 from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_FRONT_REFLECTION, IS_TRANSMISSION
 from labctl.physics.stack import METAL
@@ -56,14 +57,14 @@ def horn_settings(config: Config) -> list[str | None]:
         return [None]
     if crossed_poses(config):
         # With no model, nothing gives the fourth entry of a block from the other three.
-        is_whole = config.model == NONE or any(x.polarization == "TM" for x in _on_ellipse(config))
+        is_whole = config.model == NONE or any(x.needs_tm for x in _on_ellipse(config))
         return ["TE", "TE-TM", "TM", "TM-TE"] if is_whole else ["TE", "TE-TM", "TM"]
     if config.polarizations:
         return list(dict.fromkeys(config.polarizations))
     if config.calibration.method == "analyser":  # which holds for one setting only
         return ["TE"]
     is_open = model_named(config.model) is None and any(pose.theta for pose in config.poses)
-    is_open |= any(limit.polarization == "TM" for limit in config.limits)
+    is_open |= any(limit.needs_tm for limit in config.limits)
     te_alone = config.model == NONE or is_determined(
         planned_model(config), _covered(config, ["TE"])
     )
@@ -200,7 +201,7 @@ def shortfalls(config: Config) -> list[str]:
 
 
 def _on_ellipse(config: Config) -> list[LimitLine]:
-    return [each for each in config.limits if each.quantity == "axial_ratio"]
+    return [each for each in config.limits if each.kind in ("axial_ratio", *OF_CROSS_POLARIZATION)]
 
 
 def _hindrance_to_crossing(config: Config) -> str | None:

@@ -30,6 +30,7 @@ from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.extraction.uncertainty.budget import assess
 from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
+from labctl.physics.grating_lobes import first_lobe_hz
 from labctl.physics.incidence import IS_TRANSMISSION
 from labctl.physics.stack import Layer, Sheet
 
@@ -79,7 +80,7 @@ def schedule(config: Config, steps: Sequence[Step]) -> Schedule:
 
 def warnings(config: Config) -> list[str]:
     """Return everything in a sound config that the operator should hear of before a run."""
-    found = [*spills(config), *shortfalls(config)]
+    found = [*spills(config), *shortfalls(config), *_lobes(config)]
     if config.beam_waist and not config.beam:
         found.append(
             "beam_waist only warns of a beam that spills over the sample, and the result assumes "
@@ -87,6 +88,21 @@ def warnings(config: Config) -> list[str]:
             f"beam: {{waist: {LENGTH.write(config.beam_waist)}}} in its place."
         )
     return found
+
+
+def _lobes(config: Config) -> list[str]:
+    """Return a warning if the sample's period gives grating lobes in the band."""
+    if not config.sample.period:
+        return []
+    onsets = [(first_lobe_hz(config.sample.periods, x.theta, x.phi), x) for x in config.poses]
+    onset, pose = min(onsets, key=lambda each: each[0])
+    if onset > config.sweep.stop:
+        return []
+    return [
+        f"At θ = {pose.theta:g}°, φ = {pose.phi:g}°, the sample's period gives grating lobes from "
+        f"{onset / 1e9:.5g} GHz. Values from there on will be flagged diffraction, and will not be "
+        "valid. Use smaller angles, or end the sweep below that frequency."
+    ]
 
 
 def spills(config: Config) -> list[str]:

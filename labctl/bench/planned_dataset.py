@@ -43,7 +43,8 @@ def plan_dataset(file: ConfigFile, steps: list[Step]) -> Content:
     content = {
         "format": formats.DATASET.version,
         "sample": {"name": config.sample.name}
-        | {key: LENGTH.write(size) for key, size in sizes.items() if size},
+        | {key: LENGTH.write(size) for key, size in sizes.items() if size}
+        | config.sample.model_dump(mode="json", include={"period"}, exclude_defaults=True),
         "model": config.model,
         **{key: file.as_written(key) for key in _AS_WRITTEN},
         "calibration": shared,

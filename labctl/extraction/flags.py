@@ -37,6 +37,11 @@ FLAGS = {
         "No calibrated cross-polarized S-parameter shows the sign of ξ0. Measure one with a "
         "wire-grid calibration; the other parameters do not depend on that sign.",
     ),
+    "diffraction": Flag(
+        True,
+        "The sample's period sends power into grating lobes, which no horn receives and no "
+        "material model describes. Measure at a smaller angle or a lower frequency.",
+    ),
     **CALIBRATION_FLAGS,
     "convention": Flag(
         True,

@@ -37,11 +37,14 @@ def uncertainty_notes(outcome: Outcome) -> list[str]:
 def conflict_note(outcome: Outcome) -> str:
     """Say why reflection has little weight in the fit."""
     if outcome.flags["no_fit"].all():
+        contact = (
+            "" if outcome.problem.data.is_free_space else ", or it makes no contact with its line"
+        )
         return (
             "The reflection that follows from the transmission is far from the measured one, by "
-            "more than any bench's error. The sample is not what the model describes, or it makes "
-            "no contact with its line. Check the sample and its holder, or try the model "
-            "isotropic. If its two faces differ, try the model asymmetric."
+            "more than any bench's error. The sample is not what the model describes"
+            f"{contact}. Check the sample and its holder, or try the model isotropic. "
+            "If its two faces differ, try the model asymmetric."
         )
     return "Reflection conflicts with transmission, so it was given little weight in the fit."
 

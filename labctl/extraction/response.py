@@ -10,9 +10,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from labctl.arrays import Complex, Mask, Real
+from labctl.extraction import polarization as figures
 from labctl.extraction.correlation import AVERAGING, Spans, time_spans
 from labctl.extraction.noise import (
     ASSUMED_NOISE,
@@ -21,17 +22,13 @@ from labctl.extraction.noise import (
     local_scatter,
     scatter,
 )
+from labctl.extraction.polarization import ABOVE_FLOOR, BOUND_MARGIN, DB_PER_NEPER, FORWARD, power
 
-# Both are in standard deviations. Noise alone passes the first at 3 points in 10,000, and the
-# second makes a bound hold at 99.9 % of the points or more.
-ABOVE_FLOOR, BOUND_MARGIN = 4, 3
 _ROUNDING = 1e-12  # in S, of a file with twelve digits
+_LEAST_SHOWN = 1e-6
 _FAR_MORE_POWER = 0.1  # of the incident; a poor calibration or a beam's focusing gives a few 0.01
 _NORMAL_MEDIAN = 0.6745  # of a real error's size, in its deviations
 _RAYLEIGH_SD = np.sqrt(2 - np.pi / 2)  # of the size of pure noise, in deviations of its parts
-_DB_PER_NEPER = 20 / np.log(10)
-# Its columns are the right- and left-handed waves along +z, by the IEEE's sense, in TE and TM.
-_FORWARD = np.array([[-1j, 1j], [1, 1]]) / np.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,10 @@ class Kind:
     ending: str
     period: float = 0.0  # of an angle
     is_polarized: bool = True  # it is given for TE and for TM
+
+    @property
+    def title(self) -> str:
+        return self.label[0].upper() + self.label[1:]
 
 
 SIDES = ("front", "back")  # from which a wave arrives
@@ -56,7 +57,20 @@ KINDS = {
     "absorption": Kind("absorption", "", ""),
     "insertion_phase": Kind("insertion phase", "°", "_deg", period=360),
     "axial_ratio": Kind("axial ratio", "dB", "_db"),
+    "rotation": Kind("rotation", "°", "_deg", period=180),
+    "conversion_t": Kind("conversion of T", "", ""),
+    "conversion_r": Kind("conversion of R", "", ""),
+    "circular_dichroism": Kind("circular dichroism", "", "", is_polarized=False),
+    "asymmetric_transmission": Kind("asymmetric transmission", "", "", is_polarized=False),
 }
+# These are zero for a sample that keeps TE and TM apart, and are shown only where they are not.
+OF_CROSS_POLARIZATION = tuple(KINDS)[5:]
+
+
+def is_notable(kind: str, value: ArrayLike, sd: ArrayLike) -> Mask:
+    """Return where a figure is worth showing. One of cross-polarization must be clear of zero."""
+    is_clear = np.abs(value) > ABOVE_FLOOR * np.asarray(sd) + _LEAST_SHOWN
+    return np.asarray(is_clear | (kind not in OF_CROSS_POLARIZATION))
 
 
 def column_name(kind: str, polarization: str, side: str) -> str:
@@ -82,6 +96,11 @@ def kinds_given(measured: Mask, column: int, on_metal: bool, side: str = "front"
         "absorption": rows[column] and (on_metal or rows[column + 2]),
         "insertion_phase": rows[column + 2],
         "axial_ratio": rows[2:].all(),
+        "rotation": rows[2:].all(),
+        "conversion_t": rows[2:].all(),
+        "conversion_r": rows[:2].all(),
+        "circular_dichroism": measured[2:, :2].all(),
+        "asymmetric_transmission": measured[3, 0] and measured[2, 1],
     }
     return {kind for kind in KINDS if gives[kind]}
 
@@ -91,7 +110,7 @@ class Curve:
     """One figure for one incident polarization. Every array is [frequency]."""
 
     kind: str  # a key of KINDS
-    polarization: str  # TE or TM
+    polarization: str  # TE or TM; empty for a figure of both
     value: Real
     sd: Real
     is_bound: Mask  # the signal is in the floor, and the true value is at least `value`
@@ -105,7 +124,8 @@ class Curve:
     @property
     def wave(self) -> str:
         """The wave that arrives, such as "TE" or "TM from the back"."""
-        return self.polarization if self.side == "front" else f"{self.polarization} from the back"
+        name = self.polarization or "TE and TM"
+        return name if self.side == "front" else f"{name} from the back"
 
     @property
     def label(self) -> str:
@@ -174,7 +194,7 @@ class Response:
         unless all of its entries were measured, with their phases.
         """
         blocks = np.where(self.has_phase, self.s, np.nan).reshape(-1, 2, 2, 2, 2)
-        arriving = np.array([_FORWARD, _FORWARD.conj()])  # by side; what leaves is its conjugate
+        arriving = np.array([FORWARD, FORWARD.conj()])  # by side; what leaves is its conjugate
         turned = np.einsum("aik,faibj,bjl->fakbl", arriving, blocks, arriving, optimize=True)
         return np.asarray(turned.reshape(-1, 4, 4))
 
@@ -225,7 +245,7 @@ class Response:
         size = np.nan_to_num(abs(self.s[:, :, :2]))
         excess = np.sum(size**2, axis=1) - 1 - _FAR_MORE_POWER
         if excess.max() > 0:  # only then is the noise worth estimating
-            excess -= ABOVE_FLOOR * _power(size, np.nan_to_num(self.sd[:, :, :2]))[1]
+            excess -= ABOVE_FLOOR * power(size, np.nan_to_num(self.sd[:, :, :2]))[1]
         return np.asarray(excess.max(axis=1) > 0)
 
     @property
@@ -261,7 +281,23 @@ class Response:
                 for column, polarization in enumerate(POLARIZATIONS)
                 for kind, parts in self._figures(column, side)
             ]
+            nowhere = np.zeros(len(self.frequency_hz), bool)
+            found += [Curve(kind, "", *parts, nowhere, side) for kind, parts in self._of_both(side)]
         return {each.name: each for kind in KINDS for each in found if each.kind == kind}
+
+    def _given(self, column: int, side: str) -> set[str]:
+        return kinds_given(np.asarray(np.isfinite(self.s).any(axis=0)), column, self.on_metal, side)
+
+    def _of_both(self, side: str) -> Iterator[tuple[str, tuple[Real, Real]]]:
+        """Yield the value and deviation of each kind that compares TE with TM."""
+        given = self._given(0, side)
+        if "asymmetric_transmission" in given:
+            t, sd = (seen_from(side, each)[:, 2:, :2] for each in (self.s, self._deviations[0]))
+            yield "asymmetric_transmission", figures.asymmetric_transmission(abs(t), sd)
+            if "circular_dichroism" in given and self.has_phase:
+                value, spread = figures.circular_dichroism(t, seen_from(side, self.sd)[:, 2:, :2])
+                # A wave's hand is counted about its own direction of travel.
+                yield "circular_dichroism", (value if side == "front" else -value, spread)
 
     def _figures(self, column: int, side: str) -> Iterator[tuple[str, tuple[Real, Real, Mask]]]:
         """Yield each kind's value, deviation and bounds for the wave that arrives at a port."""
@@ -269,23 +305,27 @@ class Response:
             seen_from(side, each)[:, :, column] for each in (self.s, *self._deviations, self.sd)
         )
         rows = np.flatnonzero(np.isfinite(s).any(axis=0))
-        given = kinds_given(
-            np.asarray(np.isfinite(self.s).any(axis=0)), column, self.on_metal, side
-        )
+        given = self._given(column, side)
         reflected, passed, nowhere = rows[rows < 2], rows[rows >= 2], np.zeros(len(s), bool)
         for kind, part in (("shielding", passed), ("reflection_loss", reflected)):
             if kind in given:
                 yield kind, _loss(abs(s[:, part]), sd[:, part], floor[:, part])
         if "absorption" in given:
-            power, power_sd = _power(abs(s[:, rows]), sd[:, rows])
-            yield "absorption", (1 - power, power_sd, nowhere)
+            total, total_sd = power(abs(s[:, rows]), sd[:, rows])
+            yield "absorption", (1 - total, total_sd, nowhere)
         if "insertion_phase" in given and self.empty_path and self.has_phase:
             (phase, phase_sd), t = self.empty_path, s[:, column + 2]
             t = np.where(abs(t) > ABOVE_FLOOR * floor[:, column + 2], t, np.nan)
             spread = np.degrees(np.hypot(whole_sd[:, column + 2] / abs(t), phase_sd))
             yield "insertion_phase", (np.angle(t * np.exp(1j * phase), deg=True), spread, nowhere)
         if "axial_ratio" in given and self.has_phase:
-            yield "axial_ratio", _axial_ratio(s[:, 2:], sd[:, 2:], floor[:, 2:])
+            yield "axial_ratio", figures.axial_ratio(s[:, 2:], sd[:, 2:], floor[:, 2:])
+            turn = figures.rotation(s[:, 2:], whole_sd[:, 2:], floor[:, 2:], column)
+            yield "rotation", (*turn, nowhere)
+        for kind, part in (("conversion_t", passed), ("conversion_r", reflected)):
+            if kind in given:
+                share = figures.conversion(abs(s[:, part]), sd[:, part], floor[:, part], column)
+                yield kind, (*share, nowhere)
 
 
 def _noise_of(take: Take, frequency_hz: Real, has_phase: bool) -> tuple[Real, Real]:
@@ -303,32 +343,8 @@ def _noise_of(take: Take, frequency_hz: Real, has_phase: bool) -> tuple[Real, Re
     return noise, noise * is_noise
 
 
-def _power(size: Real, sd: Real) -> tuple[Real, Real]:
-    """Return the power of the waves [frequency, wave], and its deviation."""
-    return np.sum(size**2, axis=1), 2 * np.sqrt(np.sum((size**2 + sd**2) * sd**2, axis=1))
-
-
 def _loss(size: Real, sd: Real, floor: Real) -> tuple[Real, Real, Mask]:
     """Return −10·log10 of the waves' power in dB, or its lower bound where all are in the floor."""
     is_bound = np.all(size < ABOVE_FLOOR * floor, axis=1)
-    power, power_sd = _power(size + BOUND_MARGIN * floor * is_bound[:, None], sd)
-    return -10 * np.log10(power), _DB_PER_NEPER / 2 * power_sd / power, np.asarray(is_bound)
-
-
-def _axial_ratio(wave: Complex, sd: Real, floor: Real) -> tuple[Real, Real, Mask]:
-    """Return the axial ratio in dB of a wave [frequency, 2], from its two circular parts.
-
-    It is a lower bound where the minor axis is in the floor, and NaN where the whole wave is.
-    """
-    parts = wave @ _FORWARD.conj()
-    right, left = abs(parts).T
-    major, minor, level = right + left, abs(right - left), np.linalg.norm(floor, axis=1)
-    is_lost = np.all(abs(wave) < ABOVE_FLOOR * floor, axis=1)
-    # The slopes of each part's magnitude, [frequency, part, component of the wave].
-    slopes = np.exp(-1j * np.angle(parts))[:, :, None] * _FORWARD.conj().T
-    of_major = slopes[:, 0] + slopes[:, 1]
-    of_minor = (slopes[:, 0] - slopes[:, 1]) * np.where(right < left, -1, 1)[:, None]
-    is_bound = (minor < ABOVE_FLOOR * level) & ~is_lost
-    minor = np.where(is_lost, np.nan, np.minimum(minor + BOUND_MARGIN * level * is_bound, major))
-    spread = np.linalg.norm(abs(of_major / major[:, None] - of_minor / minor[:, None]) * sd, axis=1)
-    return _DB_PER_NEPER * np.log(major / minor), _DB_PER_NEPER * spread, is_bound
+    total, total_sd = power(size + BOUND_MARGIN * floor * is_bound[:, None], sd)
+    return -10 * np.log10(total), DB_PER_NEPER / 2 * total_sd / total, np.asarray(is_bound)

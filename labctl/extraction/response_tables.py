@@ -72,8 +72,10 @@ def _table(
     for name, column in {name: x for part in parts for name, x in part.items()}.items():
         absent = np.full(count, False if column.dtype == bool else np.nan)
         table[name] = np.concatenate([part.get(name, absent) for part in parts])
-    # The flags are those of the calibration and the files, which all poses share.
-    table["valid"] = np.tile(valid_points(first.flags, count), len(responses))
-    table["flags"] = np.tile(flag_texts(first.flags, count, simulated), len(responses))
+    # Most poses share one mapping of flags, those of the calibration and the files.
+    distinct = {id(each.flags): each.flags for each in responses}
+    texts = {key: flag_texts(flags, count, simulated) for key, flags in distinct.items()}
+    table["valid"] = np.concatenate([valid_points(each.flags, count) for each in responses])
+    table["flags"] = np.concatenate([texts[id(each.flags)] for each in responses])
     table["pose"] = np.repeat(np.arange(1, len(responses) + 1), count)
     return table

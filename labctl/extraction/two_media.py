@@ -3,6 +3,7 @@
 The media belong to one angle and polarization, called a channel here.
 """
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -191,6 +192,12 @@ def _suffix(channel: _Channel, channels: list[_Channel]) -> str:
         return ""
     plane = f"_phi{channel.phi:g}" if len({each.phi for each in channels}) > 1 else ""
     return f"_{('te', 'tm')[channel.polarization]}{channel.theta:g}{plane}"
+
+
+def pose_of_parameter(name: str) -> tuple[float, float | None] | None:
+    """Return the |θ| and any φ that a derived parameter's name ends in."""
+    match = re.search(r"_t[em]([\d.]+)(?:_phi([\d.]+))?$", name)
+    return match and (float(match[1]), float(match[2]) if match[2] else None)
 
 
 def _outputs(data: Observations, channels: list[_Channel]) -> Outputs:

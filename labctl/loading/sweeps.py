@@ -12,7 +12,7 @@ from calibration.error_model import remove_switch_terms
 from calibration.reciprocity import switch_terms_of
 from labctl.arrays import Complex, Real
 from labctl.data.readers.raw_sweep import RawSweep, among_ports
-from labctl.data.schemas.conventions import Port
+from labctl.data.schemas.conventions import picked_numbers, ports_in
 from labctl.data.schemas.dataset import Dataset
 from labctl.errors import InputError
 from labctl.loading.entries import measured_entries, used_ports
@@ -178,12 +178,15 @@ class SweepReader:
         names = (owner and owner.ports) or self._dataset.ports or ()
         if owner and not names and (placed := self._lone.placed(sweep, owner, matrix)) is not None:
             return placed
-        if len(names) != sweep.ports and (names or (sweep.ports == 4 and not sweep.places)):
+        if numbers := picked_numbers(names):
+            rows = _rows_of(sweep, numbers)
+            matrix = matrix[:, rows][:, :, rows]
+        elif len(names) != sweep.ports and (names or (sweep.ports == 4 and not sweep.places)):
             used = used_ports(sweep.s)
             if len(names) == len(used) or (not names and self._are_front_and_back(sweep, used)):
                 matrix = matrix[:, used][:, :, used]
         if len(names) == matrix.shape[-1]:
-            ports = [Port.named(each) for each in names]
+            ports = ports_in(names)
             signs, places = np.array([x.sign for x in ports]), tuple(x.place for x in ports)
             size = 4 if ports[0].polarization else 2
             return among_ports(matrix * np.outer(signs, signs), places, size)
@@ -249,14 +252,33 @@ class SweepReader:
 
 
 def _require_listed(names: Sequence[str] | None, sweeps: list[RawSweep]) -> None:
-    if names and sweeps and all(len(names) not in (x.ports, len(used_ports(x.s))) for x in sweeps):
+    if not names or picked_numbers(names):
+        return
+    if sweeps and all(len(names) not in (x.ports, len(used_ports(x.s))) for x in sweeps):
         raise InputError(
             f"{sweeps[0].path}: has {sweeps[0].ports} ports, but the key ports lists "
-            f"{len(names)}; name each of them once"
+            f"{len(names)}; name each of them once, or pick some by number, like [1, 2, 5, 6]"
         )
 
 
+def _rows_of(sweep: RawSweep, numbers: Sequence[int]) -> list[int]:
+    """Return where the sweep holds the ports with those numbers in its file."""
+    held = sweep.numbers or range(1, sweep.ports + 1)
+    if absent := [abs(each) for each in numbers if abs(each) not in held]:
+        kind = "ports of the modes 1 and 2" if sweep.numbers else "ports"
+        raise InputError(
+            f"{sweep.path}: the key ports names port {absent[0]}, but the file's {kind} are "
+            f"{', '.join(map(str, held))}; choose among those"
+        )
+    return [held.index(abs(each)) for each in numbers]
+
+
 def _with_ports(sweep: RawSweep, allowed: tuple[int, ...], count: int) -> RawSweep:
+    if count > 4 and 4 in allowed:
+        raise InputError(
+            f"{sweep.path}: has {count} ports. Give the numbers of its front TE, front TM, back TE "
+            f"and back TM ports, like ports: [1, 2, {count // 2 + 1}, {count // 2 + 2}]"
+        )
     if count not in allowed or (allowed == (1,) and sweep.ports != 1):
         raise InputError(
             f"{sweep.path}: is a {max(count, sweep.ports)}-port file, where a "

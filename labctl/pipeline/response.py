@@ -13,11 +13,13 @@ from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
 from labctl.extraction.models import AUTO, NONE
 from labctl.extraction.noise import ASSUMED_NOISE
+from labctl.extraction.polarization import ABOVE_FLOOR
 from labctl.extraction.poses import pose_fit
-from labctl.extraction.response import ABOVE_FLOOR, Response, Take
+from labctl.extraction.response import Response, Take
 from labctl.extraction.result import Result
 from labctl.measurement.horns import beam_error
 from labctl.measurement.observations import Observation, Observations
+from labctl.pipeline.diffraction import with_diffraction
 from labctl.pipeline.limit_test import tested_limits
 
 _NOTABLE_GAIN = 0.01  # of the incident power; a good calibration leaves a few thousandths
@@ -62,18 +64,22 @@ def with_response(
         for same in replace(corrected.measurements, observations=tuple(sweeps)).by_pose()
     )
     if (excess := np.any([each.has_excess_power for each in response], axis=0)).any():
-        response = tuple(replace(x, flags={**flags, "excess_power": excess}) for x in response)
+        flags = {**flags, "excess_power": excess}
+        response = tuple(replace(each, flags=flags) for each in response)
         result = _with_excess_power(result, excess, bool(dataset.limits))
+    result = with_diffraction(replace(result, response=response), dataset.sample)
     record = dataset.record and dataset.record.model_dump(mode="json", exclude_defaults=True)
     facts = {
         "record": record,
         "report_at_hz": [list(x) if isinstance(x, tuple) else x for x in dataset.report_at],
+        "period_m": list(dataset.sample.period),
         "normalised_to_references": any(each.reference for each in dataset.measurements),
     }
     result = replace(
         result,
-        response=response,
-        limits=tested_limits(dataset.limits, response, result, dataset.model in (None, AUTO)),
+        limits=tested_limits(
+            dataset.limits, result.response, result, dataset.model in (None, AUTO)
+        ),
         provenance={**result.provenance, **{key: x for key, x in facts.items() if x}},
     )
     return _with_remarks(result, dataset) if result.model == NONE else result

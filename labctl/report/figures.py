@@ -93,6 +93,21 @@ def line(x: Real, y: Real, name: str, colour: str, digits: int = 8, **style: obj
     }
 
 
+def heatmap(x: Real, y: Real, z: Real, title: str, limits: tuple[float, float]) -> Figure:
+    """Return the trace that colours `z[y, x]` between two limits, with a titled colour bar."""
+    return {
+        "type": "heatmap",
+        "x": numbers(x, 10),
+        "y": numbers(y),
+        "z": [numbers(row, 4) for row in z],
+        "zmin": limits[0],
+        "zmax": limits[1],
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 14},
+        "showlegend": False,
+    }
+
+
 def band(x: Real, low: Real, high: Real, colour: str) -> Figure:
     """Return a filled band from `low` to `high`, with one outline for each run of finite points."""
     gap, xs, ys = [np.nan], [np.empty(0)], [np.empty(0)]

@@ -123,6 +123,11 @@ def _draw_paper(paper: "Axes", layout: Figure) -> None:
 def _draw_traces(axes: "Axes", traces: list[Figure]) -> None:
     stacked = np.zeros(1)
     for trace in traces:
+        if trace.get("type") == "heatmap":
+            z, low, high = np.array(trace["z"], float), trace["zmin"], trace["zmax"]
+            mesh = axes.pcolormesh(trace["x"], trace["y"], z, vmin=low, vmax=high, rasterized=True)
+            axes.figure.colorbar(mesh, ax=axes, label=trace["colorbar"]["title"]["text"])
+            continue
         x, label = np.array(trace["x"], float), trace["name"] if trace["showlegend"] else None
         if trace.get("type") == "bar":
             axes.barh(trace["y"], x, left=stacked, color=trace["marker"]["color"], label=label)

@@ -13,6 +13,7 @@ from labctl.report.html import Tone, bullets, heading, judged, paragraph, table
 from labctl.report.record import thicknesses
 from labctl.report.wording import VALUE_COLUMNS, Summary, without_empty_column
 
+_MAX_COLUMNS = 5
 _FINDINGS = ("half_wave", "negative_index")  # flags that cast no doubt on the values
 
 
@@ -77,7 +78,7 @@ def headline_html(facts: Summary) -> str:
     if wording.has_model(facts):
         parts.append(values_table(facts, facts["fitted_parameters"]))
     else:
-        parts.append(table(*wording.response_table(facts["headline"]), "figures"))
+        parts.append(_figures_table(*wording.response_table(facts["headline"])))
     if facts["assumptions"]:
         parts.append(
             judged("neutral", "Assumed, and not tested by the data", *facts["assumptions"])
@@ -90,7 +91,7 @@ def headline_html(facts: Summary) -> str:
         if wording.has_model(facts):
             parts.append(values_table(facts, facts["fitted_parameters"], at))
         else:
-            parts.append(table(*wording.response_table(at), "figures"))
+            parts.append(_figures_table(*wording.response_table(at)))
     return "".join(parts)
 
 
@@ -116,7 +117,16 @@ def _chosen_table(facts: Summary) -> str:
             header, found = wording.response_table(at)
             where += "" if at["valid"] else " (not valid)"
         rows += [("" if i else where, *row) for i, row in enumerate(found)]
-    return table(*without_empty_column(("frequency", *header), rows), "figures")
+    return _figures_table(*without_empty_column(("frequency", *header), rows), names=2)
+
+
+def _figures_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) -> str:
+    """Return a table in parts that fit a page. Each repeats the first columns, which are names."""
+    parts = []
+    for first in range(names, len(header), _MAX_COLUMNS):
+        top, *rest = ([*x[:names], *x[first : first + _MAX_COLUMNS]] for x in (header, *rows))
+        parts.append(table(top, rest, "figures"))
+    return "".join(parts)
 
 
 def flags_html(result: Result, facts: Summary) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import Complex, Real, spread_over
-from labctl.extraction.response import ABOVE_FLOOR
+from labctl.extraction.polarization import ABOVE_FLOOR
 from labctl.extraction.result import Result
 from labctl.report.figures import (
     COLOURS,

@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from labctl.arrays import Mask, Real, spread_over
-from labctl.extraction.response import KINDS, Curve, Response
+from labctl.extraction.response import KINDS, Curve, Response, is_notable
 from labctl.extraction.result import LimitTest, Result
 from labctl.report.figures import (
     COLOURS,
@@ -15,6 +15,7 @@ from labctl.report.figures import (
     Panel,
     axis_range,
     figure,
+    heatmap,
     line,
     thinned,
     with_band,
@@ -26,7 +27,8 @@ Named = Sequence[tuple[str, Real, Sequence[Curve]]]  # a colour's name, its x an
 
 _MAX_POINTS, _MAX_MARKS, _MAX_ANGLES = 1001, 60, 200
 _FREQUENCIES = 3  # that are drawn against angle, unless the user chose some
-_MAX_PLANES = 4
+_MAX_PLANES, _MAX_MAPPED_PLANES = 4, 2
+_FEWEST_MAPPED, _MAX_MAP_POINTS = 3, 301  # angles and frequencies of a map
 _LIMIT_COLOUR = "#b3261e"
 
 
@@ -34,15 +36,17 @@ def response_figures(result: Result) -> dict[str, Figure]:
     """Return a figure for each quantity against frequency, and against θ, by its caption."""
     if not result.response:
         return {}
-    gigahertz, flags = result.frequency_hz / 1e9, result.response[0].flags
+    gigahertz, flags = result.frequency_hz / 1e9, dict[str, Mask]()
+    for name, raised in (item for each in result.response for item in each.flags.items()):
+        flags[name] = raised | flags.get(name, False)
     figures = {
-        KINDS[kind].label.capitalize(): figure(gigahertz, [[panel]], flags)
+        KINDS[kind].title: figure(gigahertz, [[panel]], flags)
         for kind, panel in frequency_panels(result).items()
     }
     # Most samples look much the same from the back, so only a limit there brings its plot.
     limited = {each.quantity for each in result.limits if each.side == "back"}
     figures |= {
-        f"{KINDS[kind].label.capitalize()} from the back": figure(gigahertz, [[panel]], flags)
+        f"{KINDS[kind].title} from the back": figure(gigahertz, [[panel]], flags)
         for kind, panel in (frequency_panels(result, "back") if limited else {}).items()
         if kind in limited
     }
@@ -52,6 +56,8 @@ def response_figures(result: Result) -> dict[str, Figure]:
     swept = {name: poses for name, poses in planes.items() if len(poses) > 1}
     for name, poses in list(swept.items())[:_MAX_PLANES]:
         figures |= _angle_figures(result, name, poses)
+    for name, poses in list(swept.items())[:_MAX_MAPPED_PLANES]:
+        figures |= _maps(result, name, poses)
     return figures | _circular_figures(result)
 
 
@@ -69,7 +75,7 @@ def response_panels(named: Named, limits: Sequence[LimitTest] = ()) -> dict[str,
         traces, shown = [], []
         for (name, x, curves), colour in zip(named, cycle(COLOURS)):
             for each in (each for each in curves if each.kind == kind):
-                label = f"{name}, {each.polarization}"
+                label = ", ".join(filter(None, (name, each.polarization)))
                 traces += _traces(x, each, label, colour, has_band=len(named) <= MAX_CURVES)
                 shown.append(each.value)
         for limit in (each for each in limits if each.quantity == kind):
@@ -78,12 +84,18 @@ def response_panels(named: Named, limits: Sequence[LimitTest] = ()) -> dict[str,
                 traces.append(line(ends, y, "limit", _LIMIT_COLOUR, width=2.5))
                 traces[-1] |= {"showlegend": all(x.get("name") != "limit" for x in traces[:-1])}
                 shown.append(y)
-        if any(each.kind == kind for _, _, curves in named for each in curves):
+        own = [each for _, _, curves in named for each in curves if each.kind == kind]
+        if any(map(_is_notable, own)) or (own and any(each.quantity == kind for each in limits)):
             margin = 0.05 if about.unit else 0.005
             panels[kind] = Panel(
                 about.label + unit_suffix(about.unit), traces, axis_range(shown, margin)
             )
     return panels
+
+
+def _is_notable(curve: Curve) -> bool:
+    """Tell whether a curve is worth a plot, by more points than chance would give."""
+    return bool(np.mean(is_notable(curve.kind, curve.value, curve.sd)) > 0.02)
 
 
 def _traces(x: Real, curve: Curve, name: str, colour: str, has_band: bool) -> list[Figure]:
@@ -93,8 +105,8 @@ def _traces(x: Real, curve: Curve, name: str, colour: str, has_band: bool) -> li
     marks = line(x[marked], y[marked], f"{name}, lower bound", colour)
     marks |= {"mode": "markers", "legendgroup": name}
     marks["marker"] |= {"symbol": "triangle-up", "size": 7}
-    if curve.unit == "°":  # a gap at each wrap
-        wraps = np.flatnonzero(abs(np.diff(y)) > 180) + 1
+    if period := KINDS[curve.kind].period:  # a gap at each wrap
+        wraps = np.flatnonzero(abs(np.diff(y)) > period / 2) + 1
         x, y, sd = np.insert(x, wraps, x[wraps]), *(np.insert(z, wraps, np.nan) for z in (y, sd))
     style = {"dash": "dash"} if curve.polarization == "TM" else {}
     trace = line(x, y, name, colour, 6, **style) | {"showlegend": True, "legendgroup": name}
@@ -131,11 +143,32 @@ def _angle_figures(result: Result, plane: str, poses: list[Response]) -> dict[st
         for point in chosen[:MAX_CURVES] or spread_over(len(f), _FREQUENCIES)
     ]
     return {
-        f"{KINDS[kind].label.capitalize()} against angle, {plane}": figure(
+        f"{KINDS[kind].title} against angle, {plane}": figure(
             theta, [[panel]], {}, "angle of incidence θ (°)"
         )
         for kind, panel in response_panels(named).items()
     }
+
+
+def _maps(result: Result, plane: str, poses: list[Response]) -> dict[str, Figure]:
+    """Return maps over angle and frequency of the powers, and of each figure that has a limit."""
+    poses = sorted({each.theta: each for each in poses}.values(), key=lambda each: each.theta)
+    poses = [poses[i] for i in spread_over(len(poses), _MAX_ANGLES)]
+    points = spread_over(len(result.frequency_hz), _MAX_MAP_POINTS)
+    kinds = {"shielding", "reflection_loss", "absorption", *(x.quantity for x in result.limits)}
+    every = {name: x for each in poses for name, x in each.curves.items() if x.kind in kinds}
+    gigahertz, figures = result.frequency_hz[points] / 1e9, {}
+    for name, curve in every.items():
+        own = [each for each in poses if name in each.curves]
+        z = np.array([each[name][points] for each in own])
+        if len(own) < _FEWEST_MAPPED or len(points) < 2 or not np.isfinite(z).any():
+            continue
+        low, high = np.nanquantile(z, [0.005, 0.98]).tolist()  # a null must not set the colours
+        title = KINDS[curve.kind].label + unit_suffix(curve.unit)
+        trace = heatmap(gigahertz, np.array([x.theta for x in own], float), z, title, (low, high))
+        caption = f"Map of {curve.label}, {plane}"
+        figures[caption] = figure(gigahertz, [[Panel("θ (°)", [trace])]], {})
+    return figures
 
 
 def _circular_figures(result: Result) -> dict[str, Figure]:

@@ -8,7 +8,7 @@ from typing import Any
 from labctl.arrays import Mask, Real
 from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.extraction.models import MODELS
-from labctl.extraction.response import KINDS
+from labctl.extraction.response import KINDS, is_notable
 from labctl.extraction.result import Result
 from labctl.report.figures import runs
 from labctl.report.quantities import POLARIZATIONS, unit_suffix
@@ -175,14 +175,18 @@ def response_table(at: Summary) -> tuple[list[str], list[list[str]]]:
     cells: dict[str, dict[str, str]] = {}
     for pose in at["response"]:
         for polarization in POLARIZATIONS:
-            values = [x for x in pose["values"].values() if x["polarization"] == polarization]
+            values = [x for x in pose["values"].values() if x["polarization"] in (polarization, "")]
             if row := {each["quantity"]: _figure(each) for each in values}:
                 cells[name := f"{pose['pose']}, {polarization}"] = row
                 if "band_hz" in at:
                     cells[f"{name}, range"] = {
                         x["quantity"]: _range(x, "value", "") for x in values
                     }
-    kinds = [kind for kind in KINDS if any(kind in row for row in cells.values())]
+    every = (x for pose in at["response"] for x in pose["values"].values())
+    notable = {
+        x["quantity"] for x in every if is_notable(x["quantity"], x["value"] or 0, x["sd"] or 0)
+    }
+    kinds = [kind for kind in KINDS if kind in notable]
     header = ["", *(KINDS[kind].label + unit_suffix(KINDS[kind].unit) for kind in kinds)]
     return header, [[name, *(row.get(x, "–") for x in kinds)] for name, row in cells.items()]
 

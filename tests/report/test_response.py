@@ -99,7 +99,7 @@ def test_deviations_are_the_scatter_of_a_monte_carlo():
     sd = np.array([0.002, 0.001, 0.001, 0.004])[:, None] * np.ones((4, 4))
     s = passing([[0.5, 0.2j], [0.3 * np.exp(1j), 0.4]], f) + np.diag([0.3, 0.2j, 0, 0])
     found = response(np.where(s, s + sd * noisy(0 * s, 1), 0), sd, f)
-    assert len(found.curves) == 10
+    assert len(found.curves) == 16
     for name, each in found.curves.items():
         assert np.std(each.value) == pytest.approx(np.median(each.sd), rel=0.05), name
         assert not each.is_bound.any()

@@ -49,6 +49,7 @@ def _with_modes(sweep: RawSweep, ports: Sequence[Port]) -> RawSweep:
     if len(kept) < len(ports):
         note = f"The modes above 2 in {sweep.path.name} are not used."
         sweep = replace(sweep, s=sweep.s[:, kept][:, :, kept], notes=(*sweep.notes, note))
+        sweep = replace(sweep, numbers=tuple(i + 1 for i in kept))
         ports = [ports[i] for i in kept]
     names, modes = list(dict.fromkeys(name for name, _ in ports)), {mode for _, mode in ports}
     if modes == {1}:  # once the higher ones are gone

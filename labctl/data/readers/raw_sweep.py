@@ -38,6 +38,7 @@ class RawSweep:
     phase_fault: str = ""
     polarization: str | None = None  # of all its ports, if the file says
     is_unnamed: bool = False  # a one-port that does not say which S-parameter it holds
+    numbers: tuple[int, ...] = ()  # of its ports in the file, from 1, if others were dropped
 
     def __post_init__(self) -> None:
         path, low, high = self.path, self.frequency_hz[0], self.frequency_hz[-1]

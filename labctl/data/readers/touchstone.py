@@ -19,6 +19,7 @@ from labctl.data.readers.traces import complex_from, is_in_format, require_forma
 from labctl.errors import InputError
 
 _DEFAULT_OPTIONS = "# GHz S MA R 50"
+_MAX_PORTS = 64  # of a Floquet file, from which four are picked
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
@@ -106,8 +107,10 @@ def _shape(path: Path, content: Rows) -> tuple[int, int]:
         ports = int(stated[:4] if stated.isdecimal() else named[1] if named else 0)
     else:
         ports = {3: 1, 33: 4}.get(counts[0], 4 if counts[1:2] == [8] else 2)
-    if ports not in (1, 2, 4):
-        raise InputError(f"{path}: is a {ports}-port file; export one, two or four ports")
+    if ports in (0, 3) or ports > _MAX_PORTS:
+        raise InputError(
+            f"{path}: is a {ports}-port file; export one or two ports, or from 4 to {_MAX_PORTS}"
+        )
     is_full = content.keywords.get("[matrix format]", "full").strip() == "full"
     return ports, 1 + (2 * ports**2 if is_full else ports * (ports + 1))
 

@@ -1,6 +1,7 @@
 """Keys that say how a dataset's files depart from labctl's conventions."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from labctl.data.schemas.documents import Misplaced, Section
 from labctl.data.units import Frequency, Resistance
 
+_NUMBER = re.compile(r"[-+]?[0-9]{1,3}")
 _PORT = re.compile(r"([-+]?)\s*(front|back)[\s_-]*(te|tm)?")
 
 
@@ -36,8 +38,30 @@ class Port:
         )
 
 
+def picked_numbers(names: Sequence[str]) -> list[int]:
+    """Return the signed numbers of the file's ports, if the key `ports` gives numbers."""
+    numbers = [_NUMBER.fullmatch(name.replace("−", "-").strip()) for name in names]
+    return [int(each[0]) for each in numbers if each]
+
+
+def ports_in(names: Sequence[str]) -> list[Port]:
+    """Return the ports that the key lists. Numbers are given in labctl's own order."""
+    if not (numbers := picked_numbers(names)):
+        return [Port.named(name) for name in names]
+    if len(numbers) != len(names) or len(numbers) not in (2, 4) or 0 in numbers:
+        raise ValueError(
+            "give the file's port numbers, counted from 1, for front TE, front TM, back TE and "
+            "back TM, like [1, 2, 5, 6]; or two of them, for the front and the back"
+        )
+    if len(set(map(abs, numbers))) < len(numbers):
+        raise ValueError("names a port twice; give each number once")
+    waves = ("te", "tm") if len(numbers) == 4 else (None,)
+    places = [(is_back, wave) for is_back in (False, True) for wave in waves]
+    return [Port(*place, 1 if x > 0 else -1) for place, x in zip(places, numbers, strict=True)]
+
+
 def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
-    ports = [Port.named(name) for name in names]
+    ports = ports_in(names)
     if len({port.polarization is None for port in ports}) != 1:
         raise ValueError("give every port a polarization, or none")
     if len({port.place for port in ports}) < len(ports):

@@ -13,9 +13,16 @@ from labctl.data.files import write_text
 from labctl.data.limits import MAX_POSES
 from labctl.data.schemas import plausible
 from labctl.data.schemas.beam import BeamSpec, GeometryDeviations
-from labctl.data.schemas.conventions import Flipped, Port, Ports, StatedImpedance, TimeConvention
+from labctl.data.schemas.conventions import (
+    Flipped,
+    Ports,
+    StatedImpedance,
+    TimeConvention,
+    ports_in,
+)
 from labctl.data.schemas.documents import Document, Lower, Misplaced, Section
 from labctl.data.schemas.fixtures import Fixture, NamedFixture
+from labctl.data.schemas.given_values import ONE_OR_SEVERAL
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.poses import Polarization
@@ -65,12 +72,23 @@ Horns = Annotated[Polarization | tuple[Polarization, Polarization], BeforeValida
 _WITHIN_REACH = plausible.length_up_to(plausible.MAX_DISTANCE)
 Extent = Annotated[Thickness, _WITHIN_REACH]
 Offset = Annotated[Length, _WITHIN_REACH]
+Periods = Annotated[
+    tuple[Extent, ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+    Field(max_length=2),
+    ONE_OR_SEVERAL,
+]
 
 
 class Sample(Section):
     name: str = ""
     thickness: Thickness | None = None
     size: Extent | None = None  # across its narrowest direction
+    period: Periods = ()  # of a lattice: one length, or those along x and y
+
+    @property
+    def periods(self) -> tuple[float, float]:
+        return self.period[0], self.period[-1]
 
 
 class Stack(Section):
@@ -177,7 +195,7 @@ def _fault_in_geometry(each: MeasurementSpec) -> str | None:
         return "an oblique sweep of crossed horns needs geometry: in-line or bistatic"
     if each.is_crossed and each.calibration:
         return "crossed horns take empty, plate and grid as their references; remove calibration"
-    if each.is_crossed and each.ports and Port.named(each.ports[0]).polarization:
+    if each.is_crossed and each.ports and ports_in(each.ports)[0].polarization:
         return "ports and polarization both say where the horns stand; remove one of them"
     if each.grid and not each.is_crossed:
         return "a measurement's grid is for crossed horns; other grids belong to the calibration"
@@ -227,6 +245,10 @@ class Dataset(Document):
         for key in ("fit", "expected", "single_pass"):
             if self.model == NONE and getattr(self, key):
                 raise Misplaced("this needs a material model; remove it, or name a model", key)
+        if self.sample.period and not self.fixture.is_free_space:
+            raise Misplaced(
+                "grating lobes are found only for free space; remove it", "sample", "period"
+            )
         for i, each in enumerate(self.measurements):
             if fault := self._fault_in(each):
                 raise Misplaced(fault, "measurements", i)

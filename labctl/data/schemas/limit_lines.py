@@ -40,12 +40,13 @@ _DIMENSIONS = {
 }
 _NEEDS_T = "transmission; remove this limit"
 _NEEDS_R = "reflection; that needs a calibration with the metal plate, and axes.arm unless θ = 0"
+_NEEDS_CROSSED = "cross-polarized transmission; set calibration.wire_grid to true"
 _LACKS = {
     "shielding": _NEEDS_T,
     "insertion_phase": _NEEDS_T,
     "reflection_loss": _NEEDS_R,
     "absorption": "transmission; if the sample lies on metal, add stack: {backing: metal}",
-    "axial_ratio": "cross-polarized transmission; set calibration.wire_grid to true",
+    "conversion_r": "cross-polarized reflection; set calibration.wire_grid to true",
 }
 _BAND = re.compile(
     r"\s*(.*?\d)\s*([a-zA-Z]*Hz)?\s*(?:to|\.\.|[-–])\s*(\d.*?([a-zA-Z]*Hz)?)\s*", re.I
@@ -137,6 +138,12 @@ class LimitLine(Section):
     def is_of_response(self) -> bool:
         """Whether it concerns R and T themselves, and not a material's parameters."""
         return self.kind in KINDS
+
+    @property
+    def needs_tm(self) -> bool:
+        """Whether it cannot be tested without a wave that arrives as TM."""
+        is_of_both = self.is_of_response and not KINDS[self.kind].is_polarized
+        return is_of_both or self.polarization == "TM"
 
     @property
     def label(self) -> str:
@@ -304,6 +311,6 @@ def plan_fault(
         elif each.kind == "absorption" and "reflection_loss" not in given:
             lack = _NEEDS_R
         else:
-            lack = _LACKS[each.kind]
+            lack = _LACKS.get(each.kind, _NEEDS_CROSSED)
         return f"limits[{number}]: this run does not measure {lack}"
     return band_fault(limits, report_at, start_hz, stop_hz)

@@ -52,7 +52,9 @@ def own_name(name: str) -> str:
 
 
 def label_of(name: str) -> str:
-    is_worded = own_name(name) in KINDS or name in _OF_PERMITTIVITY
+    if name in KINDS:
+        return KINDS[name].label
+    is_worded = name in _OTHER_NAMES or name in _OF_PERMITTIVITY
     return _LABELS.get(name) or (name.replace("_", " ") if is_worded else name)
 
 
