@@ -31,6 +31,7 @@ from labctl.extraction.thresholds import PRICE, RIPPLE, SIGNIFICANT
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import HOLDER, WIDTH, Kind
+from labctl.pipeline.diffraction import with_lobes_discounted
 from labctl.pipeline.key_changes import (
     USUAL_PORTS,
     Change,
@@ -53,7 +54,7 @@ def stated_bench(dataset: Dataset, data: Observations) -> Measurement:
     if "thickness" in dataset.fit and _has_holder(dataset, data):
         # A thin sample in a short holder looks just like a thinner one.
         data = replace(data, uncertainty=replace(data.uncertainty, holder=TYPICAL_HOLDER))
-    return asked(data, dataset.fit)
+    return asked(with_lobes_discounted(data, dataset.sample), dataset.fit)
 
 
 def best_described(

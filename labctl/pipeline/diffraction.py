@@ -10,11 +10,24 @@ from labctl.data.schemas.dataset import Sample
 from labctl.extraction.response import Response
 from labctl.extraction.result import Result
 from labctl.extraction.two_media import pose_of_parameter
+from labctl.measurement.observations import Observation, Observations
 from labctl.physics.grating_lobes import first_lobe_hz
 
-_FLAG = "diffraction"
+DIFFRACTION = "diffraction"  # the flag, and the source in a budget
+_LOBE_ERROR = 0.3  # in S; a lobe may take much of the wave
 _UNFITTED = ("no_fit", "spatial_dispersion")
 _NOTABLE = 0.01  # rms in S, of a residual that lobes could explain
+
+
+def with_lobes_discounted(data: Observations, sample: Sample) -> Observations:
+    """Give little weight to a pose from its first lobe on, so that the rest is judged alone."""
+
+    def discounted(sweep: Observation) -> Observation:
+        has_lobes = data.frequency_hz >= first_lobe_hz(sample.periods, sweep.theta, sweep.phi)
+        errors = {**sweep.errors, DIFFRACTION: _LOBE_ERROR * has_lobes[:, None, None]}
+        return replace(sweep, errors=errors) if has_lobes.any() else sweep
+
+    return data.changed(discounted) if sample.period else data
 
 
 def with_diffraction(result: Result, sample: Sample) -> Result:
@@ -26,7 +39,7 @@ def with_diffraction(result: Result, sample: Sample) -> Result:
     if (first := min(onsets)) > f[-1]:
         return result
     response = tuple(
-        replace(each, flags={**each.flags, _FLAG: f >= onset}) if onset <= f[-1] else each
+        replace(each, flags={**each.flags, DIFFRACTION: f >= onset}) if onset <= f[-1] else each
         for each, onset in zip(poses, onsets, strict=True)
     )
     parameters = {
@@ -41,8 +54,8 @@ def with_diffraction(result: Result, sample: Sample) -> Result:
     return replace(
         result,
         parameters=parameters,
-        flags={**result.flags, _FLAG: f >= first},
-        partial_flags=(*result.partial_flags, _FLAG),
+        flags={**result.flags, DIFFRACTION: f >= first},
+        partial_flags=(*result.partial_flags, DIFFRACTION),
         notes=(note, *result.notes),
         response=response,
     )
@@ -58,7 +71,9 @@ def _lobes_for(name: str, poses: Sequence[Response], in_any: Mask) -> Mask:
         for x in poses
         if np.isclose(abs(x.theta), theta) and (phi is None or np.isclose(x.phi % 180, phi))
     )
-    return np.asarray(np.any([x.flags.get(_FLAG, in_any & False) for x in own] or [in_any], axis=0))
+    return np.asarray(
+        np.any([x.flags.get(DIFFRACTION, in_any & False) for x in own] or [in_any], axis=0)
+    )
 
 
 def _with_advice(result: Result) -> Result:

@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl.arrays import Mask
+from labctl.arrays import Mask, Real
 from labctl.correction.corrected_dataset import CorrectedDataset
 from labctl.data.schemas.dataset import Dataset
 from labctl.data.schemas.limit_lines import band_fault
 from labctl.errors import InputError
 from labctl.extraction.checks.scores import pose_label
 from labctl.extraction.models import AUTO, NONE
-from labctl.extraction.noise import ASSUMED_NOISE
+from labctl.extraction.noise import ASSUMED_NOISE, MIN_POINTS, scatter
 from labctl.extraction.polarization import ABOVE_FLOOR
 from labctl.extraction.poses import pose_fit
 from labctl.extraction.response import Response, Take
 from labctl.extraction.result import Result
+from labctl.loading.entries import copied_entries
 from labctl.measurement.horns import beam_error
 from labctl.measurement.observations import Observation, Observations
-from labctl.pipeline.diffraction import with_diffraction
+from labctl.physics.incidence import IS_TRANSMISSION
+from labctl.pipeline.diffraction import DIFFRACTION, with_diffraction
 from labctl.pipeline.limit_test import tested_limits
 
 _NOTABLE_GAIN = 0.01  # of the incident power; a good calibration leaves a few thousandths
@@ -118,7 +120,7 @@ def _response(
         first.phi,
         pose_label(first, data),
         data.frequency_hz,
-        tuple(map(_take, same)),
+        tuple(_take(each, data.frequency_hz) for each in same),
         bool(first.surroundings and first.surroundings.on_metal),
         path,
         flags,
@@ -126,12 +128,17 @@ def _response(
     )
 
 
-def _take(sweep: Observation) -> Take:
+def _take(sweep: Observation, frequency_hz: Real) -> Take:
     phase_sd = float(np.hypot(sweep.cables.drift, sweep.cables.flex))
     window = sweep.gating and sweep.gating.window
     gate = (window.first - window.gate, window.last + window.gate) if window else None
-    errors, sources = tuple(sweep.errors.values()), tuple(sweep.errors)
-    return Take(sweep.s, sweep.measured, sweep.noise, errors, phase_sd, sources, gate)
+    errors = {x: error for x, error in sweep.errors.items() if x != DIFFRACTION}  # of a model alone
+    # A fit leaves out the exact copies of the front. One of a noisy reflection was never measured.
+    copies = copied_entries(sweep.s, np.roll(sweep.measured, 2, axis=(0, 1))) & ~sweep.measured
+    if (reflected := copies & ~IS_TRANSMISSION).any() and len(frequency_hz) >= MIN_POINTS:
+        copies &= IS_TRANSMISSION | ~scatter(frequency_hz, sweep.s[:, reflected])[1].any()
+    sizes, measured = tuple(errors.values()), sweep.measured | copies
+    return Take(sweep.s, measured, sweep.noise, sizes, phase_sd, tuple(errors), gate)
 
 
 def _with_remarks(result: Result, dataset: Dataset) -> Result:

@@ -261,9 +261,7 @@ def test_the_back_side_is_the_front_of_the_sample_turned_over(tmp_path):
         {"quantity": "insertion_loss", "max": "9 dB"},
     ]
     keys = {"model": "none", "sample": {"thickness": "3.3 mm"}, "limits": limits}
-    result = labctl.extract(
-        dataset(tmp_path, X_BAND, [(noisy(layered(X_BAND, layers), 1e-11), {})], **keys)
-    )
+    result = labctl.extract(dataset(tmp_path, X_BAND, [(layered(X_BAND, layers), {})], **keys))
     table, turned = result.to_dataframe(), layered(X_BAND, layers[::-1])
     true = -20 * np.log10(abs(turned[:, 0, 0]))
     assert abs(table["reflection_loss_te_db"] - true).max() > 0.3
@@ -277,3 +275,11 @@ def test_the_back_side_is_the_front_of_the_sample_turned_over(tmp_path):
     assert f"from the back. The worst value is {true.min():.4g} dB" in result.limits[0].verdict
     assert "passed: insertion loss of at most 9 dB" in result.limits[1].verdict
     assert curve(Page(result).figures["Reflection loss from the back"], "limit")[1][0] == 1
+
+
+@pytest.mark.parametrize(("noise", "has_back"), [(0, True), (1e-3, False)])
+def test_a_copy_of_the_front_is_the_back_only_in_an_exact_file(tmp_path, noise, has_back):
+    s = noisy(airy(X_BAND, 3e-3, 4), noise)
+    s[:, :, 1] = s[:, ::-1, 0]
+    (found,) = labctl.extract(dataset(tmp_path, X_BAND, [(s, {})], model="none")).response
+    assert ("back_reflection_loss_te_db" in found.back_curves) == has_back
