@@ -44,6 +44,8 @@ RUNAWAY_SPEED = {False: 5.0, True: 2.0}
 # How many chances a fault may let pass. The others have theirs at a sweep or a move, and get 5.
 CHANCES = {"dropped_connection": 60, "late_reply": 60, "truncated_reply": 60, "power_cut": 250}
 CHANCES |= dict.fromkeys(RUNAWAYS, 20)
+SERIES_SHARE = 0.3  # of the runs
+SLOPES = {"x": 0.004, "y": 0.012}  # of a panel's ε in a millimetre, so that a wrong place shows
 PROCESSES = multiprocessing.get_context("forkserver" if sys.platform != "win32" else "spawn")
 
 
@@ -77,7 +79,7 @@ class Lab:
 
     def __init__(self, folder: Path, config: Config, bench: VirtualBench) -> None:
         self.folder, self.axes, self.bench = folder, config.axes.named(), bench
-        self.seen, self.kept = Counter(), {}
+        self.seen, self.kept, self.series = Counter(), {}, config.series
 
     @property
     def log(self) -> str:
@@ -166,12 +168,17 @@ class Lab:
 
     def require_right_result(self, points: int) -> None:
         assert "Traceback" not in self.log, self.log[self.log.find("Traceback") :][:2000]
-        with (self.folder / "run" / "parameters.csv").open(encoding="utf-8") as file:
-            rows = [row for row in csv.DictReader(file) if row["valid"] == "1"]
-        assert len(rows) > 0.8 * points, "too few valid points"
-        for part, truth in (("re", EPS.real), ("im", EPS.imag)):
-            errors = [(float(x[f"eps_{part}"]) - truth) / float(x[f"eps_{part}_sd"]) for x in rows]
-            assert max(map(abs, errors)) < 6, "wrong result marked valid"
+        tables = sorted(self.folder.glob("run/**/parameters.csv"))
+        assert len(tables) == (self.series.members if self.series else 1), "a result is missing"
+        for member, table in enumerate(tables, start=1):
+            place = self.series.place(member) if self.series else {}
+            eps = EPS + sum(SLOPES[name] * x for name, x in place.items())
+            with table.open(encoding="utf-8") as file:
+                rows = [row for row in csv.DictReader(file) if row["valid"] == "1"]
+            assert len(rows) > 0.8 * points, "too few valid points"
+            for part, truth in (("eps_re", eps.real), ("eps_im", eps.imag)):
+                errors = [(float(x[part]) - truth) / float(x[f"{part}_sd"]) for x in rows]
+                assert max(map(abs, errors)) < 6, "wrong result marked valid"
 
 
 def random_bench(random: np.random.Generator, seed: int) -> dict:
@@ -182,6 +189,7 @@ def random_bench(random: np.random.Generator, seed: int) -> dict:
     content["analyser"]["timeout"] = "1 s"
     if random.random() < 0.3:
         content["axes"]["line"] = {"limits": ["-5 mm", "30 mm"], "speed": 5}
+    make_series(np.random.default_rng([seed, 1]), content)
     home = driver not in WITHOUT_HOMING and (driver != "newport-esp301" or random.random() < 0.5)
     controller = {"driver": driver, "resource": "simulated", "timeout": "1 s"}
     content["controllers"] = {}
@@ -190,6 +198,22 @@ def random_bench(random: np.random.Generator, seed: int) -> dict:
         axis |= {"controller": f"box{box}", "axis": AXIS_NAMES[driver][place], "home": bool(home)}
         content["controllers"][f"box{box}"] = controller | {"options": dict(DRIVER_OPTIONS[driver])}
     return content
+
+
+def make_series(random: np.random.Generator, content: dict) -> None:
+    """Turn some configs into a map, a timed series or a series of mountings."""
+    if random.random() > SERIES_SHARE:
+        return
+    content["poses"] = [0]
+    if (kind := random.choice(["map", "map", "time", "mountings"])) != "map":
+        content["series"] = {"count": 4, "every": "20 s"} if kind == "time" else {"mountings": 3}
+    else:
+        content["series"] = dict.fromkeys(SLOPES, "0 to 20 mm by 20 mm")
+        content["series"] |= {"empty_at": {"x": "80 mm"}} if random.random() < 0.7 else {}
+        content["axes"] = {name: {"limits": ["-10 mm", "90 mm"], "speed": 20} for name in SLOPES}
+        changes = [{"eps": x, "along": name, "per": "1 mm"} for name, x in SLOPES.items()]
+        content["simulation"]["changes"] = changes
+    content["series"]["reference_every"] = 2
 
 
 def spoil_settings(random: np.random.Generator, content: dict, bench: VirtualBench) -> Counter:
@@ -240,6 +264,7 @@ def one_run(seed: int, folder: Path) -> Counter:
         kills = [(int(x), int(random.integers(10)), random.uniform(0, 0.05)) for x in signals]
         cold_starts = random.choice(3, random.integers(2), replace=False)
         lab = Lab(folder, config, bench)
+        lab.seen["series"] += bool(config.series)
         lab.seen += spoil_settings(random, content, bench)
         for start in range(MAX_STARTS):
             if start in cold_starts:

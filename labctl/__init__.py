@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from labctl.errors import InputError
     from labctl.extraction.result import Parameter, Result
     from labctl.loading.networks import load
-    from labctl.pipeline.extract import extract
     from labctl.pipeline.predict import predict
     from labctl.prediction.predict import Prediction
     from labctl.report.notebook import plot
+    from labctl.series.scripted import extract
 
 __all__ = [
     "InputError",
@@ -43,7 +43,7 @@ _HOMES = {
     "Prediction": "labctl.prediction.predict",
     "Result": "labctl.extraction.result",
     "calibrate": "labctl.correction.calibrated_export",
-    "extract": "labctl.pipeline.extract",
+    "extract": "labctl.series.scripted",
     "load": "labctl.loading.networks",
     "plot": "labctl.report.notebook",
     "predict": "labctl.pipeline.predict",

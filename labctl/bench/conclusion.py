@@ -1,24 +1,16 @@
 """The result of a finished run, and the files that hold it."""
 
-import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 from labctl.bench.locks import folder_lock
-from labctl.data.files import write_text
 from labctl.extraction.result import Result
 from labctl.pipeline.extract import extract
-from labctl.report import ALL_RESULT_FILES, REPORT_FILE, result_texts
-from labctl.writing import set_aside
-
-
-@dataclass(frozen=True)
-class Stored:
-    """What had to be done so that a folder holds a result."""
-
-    written: tuple[str, ...]
-    remark: str = ""  # for the user, about the files that were there
+from labctl.report import ALL_RESULT_FILES, result_texts
+from labctl.report.keeping import Stored, keep
+from labctl.series.extraction import Runner, in_turn
+from labctl.series.files import extract_series, keep_series
+from labctl.series.statistics import Series
+from labctl.series.table import SERIES_FILE, read_table
 
 
 def conclude(folder: Path) -> tuple[Result, Stored]:
@@ -28,31 +20,12 @@ def conclude(folder: Path) -> tuple[Result, Stored]:
         return result, store(result, folder)
 
 
+def conclude_series(folder: Path, runner: Runner = in_turn) -> tuple[Series, Stored]:
+    """Do the same for a run that is a series."""
+    with folder_lock(folder):
+        series = extract_series(read_table(folder / SERIES_FILE, {}), folder, runner)
+        return series, keep_series(series, folder, folder.resolve().name)
+
+
 def store(result: Result, folder: Path) -> Stored:
-    """Write the files that are missing. If any differs, first set all of the earlier ones aside."""
-    texts, remark = result_texts(result), ""
-    present = [path for name in ALL_RESULT_FILES if (path := folder / name).exists()]
-
-    def is_current(path: Path) -> bool:
-        if path.name == REPORT_FILE:  # it bears the day on which it was written
-            is_whole = path.read_bytes().rstrip().endswith(b"</html>")
-            return is_whole and len(present) == len(texts)
-        return path.name in texts and _holds(path, texts[path.name]())
-
-    if not all(map(is_current, present)):
-        remark = (
-            "The result that was stored differs from this one, or was not whole. Its files are "
-            f"kept with {set_aside(present)} after their names."
-        )
-    missing = tuple(name for name in texts if not (folder / name).exists())
-    for name in missing:
-        write_text(folder / name, texts[name]())
-    return Stored(missing, remark if missing else f"{folder} holds this result already.")
-
-
-def _holds(path: Path, text: str | Iterable[str]) -> bool:
-    wanted = hashlib.sha256()
-    for block in [text] if isinstance(text, str) else text:
-        wanted.update(block.encode("utf-8", "replace"))
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest() == wanted.digest()
+    return keep(result_texts(result), folder, ALL_RESULT_FILES)

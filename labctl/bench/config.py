@@ -14,6 +14,7 @@ from labctl.bench import controller_commands
 from labctl.bench.analyser import Analyser, SweepSpec
 from labctl.bench.earlier_results import with_absolute_paths
 from labctl.bench.hardware import SIMULATED, Axes, Controller, Instrument, require_sound_axes
+from labctl.bench.series import Series
 from labctl.bench.simulation import Simulation
 from labctl.bench.yaml_text import yaml_text
 from labctl.data import formats
@@ -123,6 +124,7 @@ class Config(Document):
     model: ModelName = AUTO
     sweep: SweepSpec
     poses: Poses = (Pose(),)
+    series: Series | None = None
     polarizations: Annotated[
         tuple[Polarization, ...], BeforeValidator(_as_list), ONE_OR_SEVERAL
     ] = ()
@@ -227,6 +229,8 @@ class Config(Document):
     @model_validator(mode="after")
     def _axes_have_controllers(self) -> Self:
         require_sound_axes(self.axes, self.controllers, self.horn_clearance)
+        if self.series:
+            self.series.require_axes(self.axes)
         for name in sorted(self.axes.named().keys() & {"fixed_horn", "arm_horn", "line"}):
             if self.analyser.is_dual and name != "line":
                 hint = f". {FOUR_PORTS_ASSUMED}" if self.assumes_four_ports else ""
@@ -273,6 +277,10 @@ class Config(Document):
             self.simulation.require_sound(
                 self.sweep.frequency_hz, self.instruments, self.beam, self.sample.size
             )
+            for i, change in enumerate(self.simulation.changes):
+                if not (change.time_constant or self.axes.slides()):
+                    fault = "no axis moves the sample across the beam; add axes.x, or remove this"
+                    raise Misplaced(fault, "simulation", "changes", i)
         return self
 
     @model_validator(mode="after")

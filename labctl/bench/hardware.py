@@ -17,7 +17,9 @@ from labctl.data.schemas.documents import Misplaced, Section, plain_key, suggest
 from labctl.data.units import LENGTH, TIME, Angle
 
 OPERATOR = "operator"  # stands for the controller of an axis that is turned by hand
+SLIDES = ("x", "y")  # the axes that carry the sample across the beam
 _LABELS = {"fixed_horn": "fixed horn", "arm_horn": "second horn", "line": "line stage"}
+_LABELS |= {name: f"{name} axis" for name in SLIDES}
 
 
 class Controller(Instrument):
@@ -110,7 +112,7 @@ class Axis(Section):
         return f"{round(position, 3):zg}{self.unit}"
 
 
-_Millimetres = Annotated[
+Millimetres = Annotated[
     float,
     BeforeValidator(lambda given: round(1e3 * LENGTH.parse(given), 9)),
     plausible.length_up_to(plausible.MAX_TRAVEL, unit=1e-3),
@@ -124,17 +126,17 @@ class LinearAxis(Axis):
     is_linear: ClassVar[bool] = True
     unit: ClassVar[str] = " mm"
 
-    limits: tuple[_Millimetres, _Millimetres]
-    zero: _Millimetres = 0.0
-    approach: _Millimetres = Field(default=0.1, ge=0)
-    tolerance: _Millimetres = Field(default=0.005, gt=0, le=1)
+    limits: tuple[Millimetres, Millimetres]
+    zero: Millimetres = 0.0
+    approach: Millimetres = Field(default=0.1, ge=0)
+    tolerance: Millimetres = Field(default=0.005, gt=0, le=1)
     speed: float = Field(default=2.0, gt=0)
 
 
 class Axes(Section):
     """The bench's axes. One of the first three that is absent stays at 0°.
 
-    The others do what is otherwise a task for the operator.
+    The next three do what is otherwise a task for the operator, and the last two serve a series.
     """
 
     turntable: Axis | None = None
@@ -143,6 +145,8 @@ class Axes(Section):
     fixed_horn: Axis | None = None  # its polarization: 0° is TE, and 90° TM
     arm_horn: Axis | None = None
     line: LinearAxis | None = None  # how far the arm's horn is moved back from its place
+    x: LinearAxis | None = None  # where the beam meets the sample, across and up
+    y: LinearAxis | None = None
 
     def named(self) -> dict[str, Axis]:
         """Return the axes that the bench has, by their keys."""
@@ -151,6 +155,9 @@ class Axes(Section):
     def pose(self) -> dict[str, Axis]:
         """Return those of the turntable, the roll and the arm that the bench has."""
         return {name: axis for name, axis in self.named().items() if name not in _LABELS}
+
+    def slides(self) -> dict[str, Axis]:
+        return {name: axis for name, axis in self.named().items() if name in SLIDES}
 
 
 def axis_label(name: str) -> str:
@@ -166,8 +173,10 @@ def require_sound_axes(
         raise Misplaced("this name is taken; choose another", "controllers", reserved.pop())
     taken = set()
     for name, axis in axes.named().items():
-        if axis.is_manual and name not in axes.pose():
+        if axis.is_manual and name not in axes.pose() | axes.slides():
             raise Misplaced("this axis is for a motor; remove it to do it by hand", "axes", name)
+        if name in SLIDES and axis.is_fixed:
+            raise Misplaced("this axis never moves, so it is not needed; remove it", "axes", name)
         if not axis.is_manual and axis.controller not in controllers:
             hint = suggestion(axis.controller, [*controllers, OPERATOR])
             raise Misplaced(f"no such controller; {hint}", "axes", name, "controller")

@@ -1,5 +1,7 @@
 """Where the config allows each axis to be."""
 
+from collections.abc import Mapping
+
 from labctl.bench.config import Config
 from labctl.bench.hardware import axis_label
 from labctl.errors import InputError
@@ -33,6 +35,22 @@ def require_reachable(config: Config, name: str, position: float, purpose: str) 
                 f"{purpose}{approach} takes the {axis_label(name)} to {axis.show(reached)}, "
                 f"{problem}; {advice or f'change the measurement or axes.{name}'}"
             )
+
+
+def require_no_swing(config: Config, positions: Mapping[str, float], purpose: str) -> None:
+    """Refuse a turned turntable together with a sample that is moved off its axis.
+
+    Each may keep to its own limits, and the two together still swing a panel's edge into a horn.
+    """
+    axes = config.axes.named()
+    moving = [name for name in ("turntable", "x") if name in axes and not axes[name].is_fixed]
+    if sum(abs(positions.get(name, 0)) > 2 * axes[name].tolerance for name in moving) == 2:
+        turn, shift = (axes[name].show(positions[name]) for name in moving)
+        raise InputError(
+            f"{purpose} has the turntable at {turn} with the x axis at {shift}, which could swing "
+            "the sample into a horn; keep one of them at 0, or set the angle by hand and write "
+            "axes.turntable: {fixed: ANGLE}"
+        )
 
 
 def trespass(config: Config, name: str, position: float, slack: float = 0.0) -> str | None:

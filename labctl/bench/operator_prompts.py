@@ -84,6 +84,8 @@ def _is_turning_over(before: Arrangement | None, after: Arrangement) -> bool:
 
 def _placing(config: Config, before: Arrangement | None, after: Arrangement) -> str:
     sample = f"the sample {config.sample.name}".strip()
+    if after.mounting:
+        sample += f" (mounting {after.mounting})"
     if after.setup == Setup.LINE:
         length = LENGTH.write(config.calibration.lines[after.line])
         return f"Move {_horn(config, 'arm_horn')} back by {length}, and leave the holder empty."

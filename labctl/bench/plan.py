@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from labctl.bench.config import FOUR_PORTS_ASSUMED, Config
 from labctl.bench.coverage import horn_settings, is_turned_by_hand, require_enough
-from labctl.bench.limits import require_reachable
+from labctl.bench.limits import require_no_swing, require_reachable
 from labctl.bench.planned_dataset import plan_measurements, steps_in
+from labctl.bench.series_plan import planned_references, series_steps, slide_targets
 from labctl.bench.steps import Arrangement, Repeat, Setup, Step
 from labctl.data.limits import MAX_POSES, require_size
 from labctl.errors import InputError
@@ -40,14 +41,17 @@ def plan_steps(config: Config) -> list[Step]:
     steps: list[Step] = []
     for _, group in sorted(groups.items()):
         steps += _in_order(config, steps[-1] if steps else None, group)
+    if config.series:
+        _require_sound_series(config, steps)
+        steps = series_steps(config, steps, planned_references(config))
     for step in steps:
         _require_within_reach(config, step)
     return steps
 
 
 def axis_targets(config: Config, step: Step) -> dict[str, float]:
-    """Return where each axis stands for a step, in degrees, and for the line in millimetres."""
-    return step.angles | motor_targets(config, step.arrangement)
+    """Return where each axis stands for a step, in degrees, and for a linear one in mm."""
+    return step.angles | motor_targets(config, step.arrangement) | slide_targets(config, step)
 
 
 def motor_targets(config: Config, held: Arrangement) -> dict[str, float]:
@@ -70,7 +74,27 @@ def _require_few_enough(config: Config, measurements: int) -> None:
         raise InputError(str(error)) from None
 
 
+def _require_sound_series(config: Config, single: list[Step]) -> None:
+    assert config.series is not None
+    if is_turned_by_hand(config):
+        raise InputError(
+            "a horn that is turned by hand never returns exactly to where it was calibrated, so a "
+            "series can have only one polarization; write polarizations: [TE]"
+        )
+    if (sweeps := config.series.members * sum(not x.is_standard for x in single)) > MAX_POSES:
+        raise InputError(
+            f"these make up to {sweeps:,} sweeps, and a run holds at most {MAX_POSES:,}; measure "
+            "fewer poses, or make several runs"
+        )
+    references = {step.setup for step in single if step.repeat == Repeat.AT_THE_END}
+    if config.series.reference_every and not references:
+        raise InputError("no reference can be repeated at these poses; remove reference_every")
+    if config.series.empty_at.stated and Setup.EMPTY not in references:
+        raise InputError("the empty path is no reference at these poses; remove empty_at")
+
+
 def _require_within_reach(config: Config, step: Step) -> None:
+    require_no_swing(config, axis_targets(config, step), f"the sweep of the {step}")
     try:
         for name, position in axis_targets(config, step).items():
             require_reachable(config, name, position, f"the sweep of the {step}")

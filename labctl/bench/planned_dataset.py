@@ -37,6 +37,11 @@ def plan_dataset(file: ConfigFile, steps: list[Step]) -> Content:
     config, measurements = file.config, plan_measurements(file.config)
     calibrations = [each.get("calibration") for each in measurements]
     shared = calibrations[0] if all(each == calibrations[0] for each in calibrations) else None
+    taken = set(steps)
+    if config.series:  # the first member stands for all, and series_plan adds the references
+        for each in measurements:
+            each["file"] = replace(each["file"], member=1).file
+        taken |= {x for x in steps_in(measurements) if x.repeat == Repeat.AT_THE_END}
     for each in measurements if shared else ():
         del each["calibration"]
     sizes = {"thickness": config.sample.thickness, "size": config.sample.size}
@@ -51,7 +56,7 @@ def plan_dataset(file: ConfigFile, steps: list[Step]) -> Content:
         "gate": config.calibration.model_dump(mode="json")["gate"],
         "measurements": measurements,
     }
-    named: Content = _with_file_names(content, set(steps).__contains__)
+    named: Content = _with_file_names(content, taken.__contains__)
     return named
 
 

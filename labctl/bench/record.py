@@ -13,6 +13,13 @@ from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
 from labctl.bench.earlier_results import copy_results, naming_copies
 from labctl.bench.hardware import axis_label
 from labctl.bench.planned_dataset import plan_dataset, without_switch_terms
+from labctl.bench.series_plan import (
+    member_files,
+    series_table,
+    simulated_seconds,
+    with_every_reference,
+    with_references,
+)
 from labctl.bench.steps import Setup, Step
 from labctl.bench.yaml_text import yaml_text
 from labctl.data import formats
@@ -22,6 +29,7 @@ from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.data.schemas.documents import parse_value
 from labctl.data.touchstone_writer import write_touchstone
 from labctl.errors import InputError
+from labctl.series.table import SERIES_FILE
 from labctl.version import __version__
 from labctl.writing import set_aside
 
@@ -96,22 +104,27 @@ class Record:
         copies = copy_results(file.content, folder)
         text = yaml_text(naming_copies(file.content, copies)) if copies else file.text
         write_text(folder / CONFIG_FILE, text)
-        dataset = naming_copies(plan_dataset(file, steps), copies)
+        dataset = naming_copies(with_references(plan_dataset(file, steps), steps), copies)
         record._save_dataset(dataset | {"simulated": simulated, "record": record._facts()})
         record._save_manifest()  # last, as it marks the folder as a run's
         return record
 
     @classmethod
-    def reopen(cls, folder: Path, file: ConfigFile, steps: Iterable[Step]) -> "Record":
+    def reopen(cls, folder: Path, file: ConfigFile, steps: list[Step]) -> "Record":
         """Open a run to go on with it. It keeps to the sweeps with which it was begun."""
         manifest = read_manifest(folder)
         named = read_text(folder / DATASET_FILE, MAX_YAML_BYTES)
-        record = cls(folder, file, [step for step in steps if step.file in named], manifest)
+        steps = [
+            x for x in with_every_reference(file.config, steps) if x.is_member or x.file in named
+        ]
+        record = cls(folder, file, steps, manifest)
         listed = {each["file"] for each in manifest["sweeps"]}
         for step in record.steps:
             if record.has(step) and step.file not in listed:  # a fault came between the two
                 saved = datetime.fromtimestamp((folder / step.file).stat().st_mtime, UTC)
                 record.note("sweeps", {"file": step.file, "time": _written(saved)})
+        if file.config.series:
+            record._save_series()
         return record
 
     @property
@@ -120,6 +133,30 @@ class Record:
         self._dataset = self._dataset or Dataset.load(self.folder / DATASET_FILE)
         return self._dataset
 
+    def dataset_of(self, step: Step) -> Dataset:
+        """Return the dataset that names a sweep, which in a series is that of its member."""
+        if not step.is_member:
+            return self.dataset
+        return Dataset.load(
+            self.folder / DATASET_FILE, *member_files(self._file.config, [step.member])
+        )
+
+    def member_times(self) -> list[datetime]:
+        """Return when each member of a series was begun, of those that have been."""
+        firsts = {step.member: step.file for step in reversed(self.steps) if step.is_member}
+        files = set(firsts.values())
+        return sorted(_measured(x) for x in self._manifest["sweeps"] if x["file"] in files)
+
+    def add_references(self) -> None:
+        """Plan references after the member that a stop came in, to measure the drift anew."""
+        last = max((x.member for x in self.steps if x.is_member and self.has(x)), default=0)
+        every = with_every_reference(self._file.config, self.steps)
+        later = (x.member for x in every if x.repeat and x.member >= last and not self.has(x))
+        member, planned = min(later, default=None), set(self.steps)
+        new = [x for x in every if x.member == member and x not in planned]
+        self._save_dataset(with_references(self._dataset_content(), new))
+        self.steps[:] = [x for x in every if x in planned or x in new]
+
     def has(self, step: Step) -> bool:
         return (self.folder / step.file).is_file()
 
@@ -127,15 +164,21 @@ class Record:
         """Whether a sweep was taken in an earlier run."""
         return any(x["file"] == step.file and "copied_from" in x for x in self._manifest["sweeps"])
 
-    def add_sweep(self, step: Step, sweep: Sweep, angles: dict[str, float]) -> None:
+    def add_sweep(
+        self, step: Step, sweep: Sweep, angles: dict[str, float], began: datetime | None = None
+    ) -> None:
         is_corrected = self._file.config.calibration.method == "analyser"
         state = "corrected by the analyser" if is_corrected else "uncorrected"
         comments = [f"{self._origin} by labctl, {state}: {step.setup}", _PORTS[step.ports]]
         s = sweep.values[:, : step.ports, : step.ports]
         write_touchstone(self.folder / step.file, sweep.frequency_hz, s, comments)
-        self.note("sweeps", {"file": step.file, "angles": angles})
+        self.note(
+            "sweeps", {"file": step.file, "angles": angles, "time": began and began.isoformat()}
+        )
         last = next(x for x in reversed(self.steps) if x.setup == Setup.SAMPLE)
-        if self.has(last):
+        if self._file.config.series:
+            self._save_series()
+        elif self.has(last):
             self._save_dataset(self._dataset_content() | {"swept_at": self._times()})
         if step == last:
             stated = self._dataset_content().get("record") or {}
@@ -176,6 +219,8 @@ class Record:
             if each["file"] == step.file:
                 each["file"] = name
         self._save_manifest()
+        if step.is_member:
+            self._save_series()
 
     def note(self, kind: str, entry: Manifest) -> None:
         """Add an entry, with its time, to one of the lists in run.json."""
@@ -209,14 +254,33 @@ class Record:
         facts = (content.get("record") or {}) | facts
         self._save_dataset(content | {"record": {key: x for key, x in facts.items() if x}})
 
+    def _save_series(self) -> None:
+        """Bring the times and the table up to date, so that a stopped series can be extracted."""
+        times, content = self._times(), self._dataset_content()
+        if {name: float(x) for name, x in content.get("swept_at", {}).items()} != times:
+            self._save_dataset(content | {"swept_at": times})
+        members = [step for step in self.steps if step.is_member]
+        waiting = {step.member for step in members if step.file not in times}
+        path = self.folder / SERIES_FILE
+        if whole := sorted({step.member for step in members} - waiting):
+            text = series_table(self._file.config, whole, times)
+            if not (path.is_file() and read_text(path, MAX_BYTES) == text):
+                write_text(path, text)
+        else:
+            path.unlink(missing_ok=True)
+
     def _times(self) -> dict[str, float]:
         """Return when each sweep was taken, in seconds. A simulated bench counts its sweeps."""
         files = {step.file for step in self.steps}
         sweeps = [each for each in self._manifest["sweeps"] if each["file"] in files]
+        series = self._file.config.series
+        if self._manifest["simulated"] and series:
+            seconds = simulated_seconds(series, self.steps)
+            return {x["file"]: seconds[x["file"]] for x in sweeps}
         if self._manifest["simulated"]:
             return {x["file"]: number for number, x in enumerate(sweeps) if "copied_from" not in x}
         start = min(map(_measured, sweeps), default=datetime.now(UTC))
-        return {x["file"]: round((_measured(x) - start).total_seconds()) for x in sweeps}
+        return {x["file"]: round((_measured(x) - start).total_seconds(), 3) for x in sweeps}
 
     def _dataset_content(self) -> Any:
         path = self.folder / DATASET_FILE

@@ -15,7 +15,7 @@ from labctl.errors import InputError
 
 # The keys that a run's dataset takes from its config when it begins.
 _OF_A_RUN = (
-    *("sample", "model", "poses", "beam", "uncertainty"),
+    *("sample", "model", "poses", "series", "beam", "uncertainty"),
     *("estimate", "fit", "expected", "limits", "report_at"),
 )
 

@@ -31,7 +31,9 @@ class Retakes:
     def after(self, step: Step, bench: Bench) -> list[Step]:
         """Check the sweep just saved. Returns the steps to be taken again, which are set aside."""
         record = self._record
-        fault = sweep_fault(record.dataset, record.folder, step.file)
+        if step.is_member and not _may_have_slipped(record.steps, step):
+            return []  # a hole in a panel is a result, and nobody may be there to answer
+        fault = sweep_fault(record.dataset_of(step), record.folder, step.file)
         if fault is None or (key := (step.arrangement, fault.cause)) in self._kept:
             return []
         spoilt = self._spoilt(bench.config, step, fault.cause)
@@ -59,6 +61,8 @@ class Retakes:
         """Return the sweeps that mending the fault makes useless, as nothing re-seats exactly."""
         record = self._record
         taken = [x for x in record.steps if record.has(x) and not record.is_copied(x)]
+        if not step.is_standard and config.series:  # the other members are as good as they were
+            return [x for x in taken if (x.member, x.repeat) == (step.member, step.repeat)]
         if cause == "holder":
             is_last = step.repeat == Repeat.AT_THE_END
             same = (x for x in taken if x.arrangement == step.arrangement)
@@ -68,9 +72,18 @@ class Retakes:
         return [x for x in taken if x.arrangement.horns == step.arrangement.horns]
 
 
+def _may_have_slipped(steps: list[Step], step: Step) -> bool:
+    """Say whether the operator has handled the sample since the member before this one."""
+    since = (x for x in steps if x.member == step.member - 1)
+    held = (step.arrangement.setup, step.arrangement.mounting)
+    return step.member == 1 or any(
+        (x.arrangement.setup, x.arrangement.mounting) != held for x in since
+    )
+
+
 def require_plane_at_holder(step: Step, sweep: Sweep) -> None:
     """Refuse an analyser's calibration by which the empty holder is not a perfect thru."""
-    if step.setup != Setup.EMPTY or step.theta:
+    if step.setup != Setup.EMPTY or step.theta or step.label:  # a series corrects its drift
         return
     ideal = np.roll(np.eye(step.ports), step.ports // 2, axis=0)
     error = float(np.median(abs(sweep.values - ideal).max(axis=(1, 2))))
@@ -86,5 +99,7 @@ def _offer(config: Config, fault: str, cause: str, spoilt: list[Step]) -> Retake
     held = spoilt[0].arrangement
     emptied = replace(held, setup=Setup.EMPTY, turned_over=False) if cause == "holder" else None
     task = instruction(config, emptied, held) or "Empty the holder."
+    if spoilt[0].is_aside:
+        task = "See that the beam passes well beside the sample and its frame at series.empty_at."
     sweeps = "that sweep" if len(spoilt) == 1 else f"the last {len(spoilt)} sweeps"
     return RetakeOffer(f"{fault} To take {sweeps} again: {task}", held)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Iterable
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +15,7 @@ from labctl.bench.coverage import limits_fault
 from labctl.bench.earlier_results import COPIES_FOLDER
 from labctl.bench.events import Notice, Operator, SweepSaved
 from labctl.bench.forecast import warnings
+from labctl.bench.hardware import SIMULATED
 from labctl.bench.locks import folder_lock
 from labctl.bench.plan import axis_targets, plan_steps
 from labctl.bench.planned_dataset import plan_dataset
@@ -27,6 +29,7 @@ from labctl.bench.resume import (
     without_lapsed_repeats,
 )
 from labctl.bench.retakes import Retakes, require_plane_at_holder
+from labctl.bench.series_plan import simulated_seconds, with_references
 from labctl.bench.session import Bench
 from labctl.bench.steps import Arrangement, Setup, Step
 from labctl.bench.thresholds import MAX_RESUMED_CHANGE
@@ -71,11 +74,12 @@ def checked_plan(file: ConfigFile) -> list[Step]:
     try:
         steps = plan_steps(file.config)
     except InputError as error:
-        raise InputError(f"{file.path}: poses: {error}") from None
+        key = "series" if file.config.series else "poses"
+        raise InputError(f"{file.path}: {key}: {error}") from None
     if fault := limits_fault(file.config):
         raise InputError(f"{file.path}: {fault}")
     steps = without_lapsed_repeats(file.reused_run, steps)
-    text = yaml_text(plan_dataset(file, steps))
+    text = yaml_text(with_references(plan_dataset(file, steps), steps))
     try:
         if len(text.encode()) > _FULLEST * MAX_YAML_BYTES:
             raise InputError
@@ -147,11 +151,17 @@ class Run:
         bench.stage.make_ready()
         record = self._record or self._begin(bench)
         self._retakes = retakes = self._retakes or Retakes(record)
-        queue = [step for step in self.pending if only is None or step in only]
+        planned, self.steps = set(self.steps), record.steps
+        is_amid_series = is_returning and any(step.is_member for step in self.done)
+        if is_amid_series:  # the bench may have drifted far, and the sample may have changed
+            record.add_references()
+            require_room_for(bench, self.pending)
+        queue = [x for x in self.pending if only is None or x in only or x not in planned]
         with bench.logging_to(lambda notice: record.note(notice.logged_as, {"text": notice.text})):
             if is_returning and queue:
                 record.note("resumed", {"angles": dict(bench.stage.angles)})
-                self._check_holder(bench, queue[0])
+                if not is_amid_series:
+                    self._check_holder(bench, queue[0])
             while queue:
                 bench.control.wait_while_paused()
                 self._take(bench, record, queue[0])
@@ -201,7 +211,14 @@ class Run:
         needs_hands, began = step.arrangement != bench.arrangement, time.monotonic()
         angles = self._reach(bench, step)
         began = time.monotonic() if needs_hands else began
-        sweep = bench.sweep(serial=self.steps.index(step))
+        series, seconds = self.file.config.series, None
+        if series and bench.is_simulated:
+            seconds = simulated_seconds(series, self.steps)[step.file]
+        if step.is_member and (wait := self._wait_before(record, step)) > 0:
+            bench.control.wait(wait)
+            began += wait
+        moment = datetime.now(UTC) if series else None
+        sweep = bench.sweep(self.steps.index(step), seconds)
         standards = self.file.config.calibration
         if standards.method == "analyser":
             require_plane_at_holder(step, sweep)
@@ -209,11 +226,30 @@ class Run:
             record.add_switch_terms(step, terms := bench.switch_terms())
             if terms is None and self.file.config.analyser.switch_terms:
                 bench.tell(Notice(_NO_SWITCH_TERMS))
-        record.add_sweep(step, sweep, angles)
+        record.add_sweep(step, sweep, angles, moment)
         self._seconds.append(time.monotonic() - began)
         done, total = len(self.done), len(self.steps)
         seconds_left = (total - done) * float(np.mean(self._seconds))
+        if series:
+            seconds_left = max(seconds_left, (series.members - step.member) * self._period)
         bench.tell(SweepSaved(step, sweep, done, total, seconds_left))
+
+    @property
+    def _period(self) -> float:
+        """The seconds that pass from one member of a timed series to the next, or else 0."""
+        config = self.file.config
+        every = (config.series and config.series.every) or 0.0
+        if config.simulation and config.analyser.resource == SIMULATED:
+            return every * config.simulation.time_scale
+        return every
+
+    def _wait_before(self, record: Record, step: Step) -> float:
+        """Return the seconds until a member is due. Those that a stop missed are not made up."""
+        if not self._period or not 0 < len(times := record.member_times()) < step.member:
+            return 0.0
+        periods = round((times[-1] - times[0]).total_seconds() / self._period) + 1
+        wait = periods * self._period - (datetime.now(UTC) - times[0]).total_seconds()
+        return min(wait, 1.5 * self._period)  # in case the computer's clock has been set back
 
     def _check_holder(self, bench: Bench, upcoming: Step) -> None:
         """Take an earlier sweep again: of what is in the holder or, failing that, of the thru."""

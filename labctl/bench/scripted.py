@@ -4,13 +4,18 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from labctl.bench.conclusion import conclude
+from labctl.bench.conclusion import conclude, conclude_series
 from labctl.bench.config import ConfigFile
 from labctl.bench.events import Event, Notice, Request, RetakeOffer, SweepSaved
 from labctl.bench.runner import acquire
 from labctl.bench.worker_thread import work_the_bench
 from labctl.extraction.result import Result
+from labctl.series.files import as_dataframe
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def run(
@@ -21,7 +26,7 @@ def run(
     keys: Mapping[str, object] | None = None,
     ask: Callable[[str], object] = input,
     tell: Callable[[str], object] | None = None,
-) -> Result:
+) -> "Result | pandas.DataFrame":
     """Calibrate, measure and extract into the folder `out`, as `labctl run` does.
 
     `config` is a file, or a dict of the same keys. With none, `resume` uses the run's own config,
@@ -29,6 +34,7 @@ def run(
     `ask` gets each task for the operator, and returns once it is done; the axes move next. When it
     is offered to take a doubtful sweep again, it may return "keep" instead.
     `tell` gets a line for each sweep and each warning. Any exception stops the axes.
+    A config with `series` gives a DataFrame with the columns of comparison.csv.
     """
     folder = Path(out)
     if isinstance(config, Mapping):
@@ -36,8 +42,13 @@ def run(
     else:
         file = ConfigFile.for_run(Path(config) if config else None, folder, resume, keys)
     person = _Callbacks(ask, tell)
+    result: Result | pandas.DataFrame
     work_the_bench(lambda relay, control: acquire(file, folder, relay, resume, control), person)
-    result, stored = conclude(folder)
+    if file.config.series:
+        series, stored = conclude_series(folder)
+        result = as_dataframe(series)
+    else:
+        result, stored = conclude(folder)
     if stored.remark:
         person.tell(Notice(stored.remark))
     return result

@@ -150,11 +150,11 @@ class Bench:
         self.arrangement = wanted
         return bool(text)
 
-    def sweep(self, serial: int | None = None) -> Sweep:
-        """Take a sweep. A simulated one's noise follows `serial`, if that is given."""
+    def sweep(self, serial: int | None = None, seconds: float | None = None) -> Sweep:
+        """Take a sweep. If simulated, its noise follows `serial` and its drift `seconds`."""
         if self._hands:
             arrangement = self.arrangement or Arrangement(Setup.EMPTY)
-            self._hands.show(arrangement, self.stage.angles, serial)
+            self._hands.show(arrangement, self.stage.angles, serial, seconds)
         return self._analyser.do(lambda driver: driver.sweep())
 
     def switch_terms(self) -> Sweep | None:

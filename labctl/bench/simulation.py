@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from instruments.sim.faults import SimulatedFault
 from labctl.arrays import Real
-from labctl.bench.hardware import SIMULATED, Instrument
+from labctl.bench.hardware import SIMULATED, Instrument, Millimetres
+from labctl.bench.series import Duration
 from labctl.data.schemas import plausible
 from labctl.data.schemas.beam import BeamSpec
 from labctl.data.schemas.dataset import Extent
@@ -18,7 +19,7 @@ from labctl.data.schemas.documents import Lower, Misplaced, Section, suggestion
 from labctl.data.schemas.stack_entries import require_few_layers
 from labctl.data.schemas.stack_file import Layers
 from labctl.data.schemas.stack_values import require_kinds, resolve
-from labctl.data.units import Angle, Dimension, Length
+from labctl.data.units import Angle, Dimension, Length, Number
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _PLANE_WAVE = "plane-wave"
@@ -62,10 +63,30 @@ class Slip(StrEnum):
     UNTURNED_SAMPLE = "unturned_sample"
 
 
+class Change(Section):
+    """What is added to a layer's ε: a slope across the panel, a spot on it, or a slow change."""
+
+    eps: Number
+    layer: int = Field(default=1, ge=1)
+    along: Annotated[Literal["x", "y"], Lower] | None = None
+    per: Annotated[Millimetres, Field(gt=0)] | None = None
+    at: tuple[Millimetres, Millimetres] | None = None
+    radius: Annotated[Millimetres, Field(gt=0)] | None = None  # at which it has fallen to 1/e
+    time_constant: Duration | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        kinds = ({"along", "per"}, {"at", "radius"}, {"time_constant"})
+        if self.model_fields_set - {"eps", "layer"} not in kinds:
+            raise ValueError("beside eps, give along and per, or at and radius, or time_constant")
+        return self
+
+
 class Simulation(Section):
     """The true sample and the true errors, which no extraction may see."""
 
     layers: Layers
+    changes: tuple[Change, ...] = Field(default=(), max_length=100)
     seed: int = Field(default=0, ge=0)
     time_scale: float = Field(default=0.0, ge=0, le=1)  # 1 takes as long as a real bench
     beam: BeamSpec | None = None  # the config's if it is left out, and a plane wave if it is None
@@ -152,6 +173,11 @@ class Simulation(Section):
                     "simulation",
                     key,
                 )
+        for i, change in enumerate(self.changes):
+            layers = self.layers[change.layer - 1 : change.layer]
+            if not any("eps" in each.model_fields_set for each in layers):
+                fault = f"layer {change.layer} has no eps to change; name a layer that states one"
+                raise Misplaced(fault, "simulation", "changes", i)
         self._require_effects_act(self.true_beam(stated), self.size or size)
         for i, each in enumerate(self.faults):
             if each.instrument not in instruments:

@@ -11,8 +11,8 @@ from instruments.positioner import Positioner, Reference
 from labctl.bench.config import Config
 from labctl.bench.control import Control
 from labctl.bench.events import Homing, Moved, Notice, Operator, Request
-from labctl.bench.hardware import SIMULATED, Axis
-from labctl.bench.limits import allowed_span, require_reachable, trespass
+from labctl.bench.hardware import SIMULATED, Axis, axis_label
+from labctl.bench.limits import allowed_span, require_no_swing, require_reachable, trespass
 from labctl.bench.motor import Motor
 from labctl.bench.reconnect import Supervised
 from labctl.errors import InputError
@@ -23,7 +23,7 @@ _STOP_WAIT_S = 3.0
 
 
 class Stage:
-    """All the axes of a bench. Positions are in degrees, and the line stage's in millimetres.
+    """All the axes of a bench. Positions are in degrees, or in millimetres on a linear stage.
 
     No motor moves without a reference, except to home. Homing or a person's confirmation grants
     one. A restart, a motor found off, an unexplained position or any lasting fault of the
@@ -144,6 +144,7 @@ class Stage:
         self._require_allowed(targets, "this move")
         motors = [motor for name, motor in self._motors.items() if name in targets]
         self.make_ready(motor.name for motor in motors)
+        self._prevent_swing(targets)
         moved = [motor for motor in motors if self._move(motor, targets[motor.name])]
         if turns := {n: x for n, x in targets.items() if self._needs_hands(n, x)}:
             self._operator.ask(Request(turning_instruction(self._config, turns)))
@@ -201,6 +202,19 @@ class Stage:
     def _report(self) -> None:
         self._operator.tell(Moved(self.angles))
 
+    def _prevent_swing(self, targets: Mapping[str, float]) -> None:
+        """Before the turntable or the x axis leaves 0, see that the other one is there."""
+        if not ("x" in self._axes and self._axes.get("turntable")):
+            return
+        for name, other in (("turntable", "x"), ("x", "turntable")):
+            if not targets.get(name) or self._axes["turntable"].is_fixed:
+                continue
+            if other in self._motors:
+                self.make_ready([other])
+            if other in targets or other not in self.angles:  # one set by hand may be unknown
+                self.move_to({other: 0.0})
+            require_no_swing(self._config, self.angles | {name: targets[name]}, "this move")
+
     def _move(self, motor: Motor, target: float) -> bool:
         try:
             return self._do(motor.axis.controller, lambda x: motor.move(x, target, self._report))
@@ -239,6 +253,7 @@ class Stage:
         return trespass(self._config, motor.name, self.angles[motor.name], motor.tolerance)
 
     def _require_allowed(self, targets: Mapping[str, float], purpose: str) -> None:
+        require_no_swing(self._config, targets, purpose)
         for name, target in targets.items():
             require_reachable(self._config, name, target, purpose)
             if motor := self._motors.get(name):
@@ -273,11 +288,13 @@ def turning_instruction(config: Config, turns: Mapping[str, float]) -> str:
     """Tell the operator how to set axes by hand, so that the backlash is always the same."""
     axes = config.axes.named()
     parts = [
-        f"the {name} to {axes[name].reading(angle):z.6g}° on its scale, coming from "
+        f"the {axis_label(name)} to {axes[name].reading(angle):z.6g}{axes[name].unit} on its "
+        "scale, coming from "
         f"{'lower' if axes[name].sense > 0 else 'higher'} readings"
         for name, angle in turns.items()
     ]
-    return f"Turn {', and '.join(parts)}."
+    verb = "Move" if any(axes[name].is_linear for name in turns) else "Turn"
+    return f"{verb} {', and '.join(parts)}."
 
 
 def _first_move_warning(

@@ -22,6 +22,7 @@ class Repeat(IntEnum):
     NEVER = 0
     AT_THE_END = 1
     AFTER_MOVES = 2  # once the axes have visited every pose, with the holder untouched
+    BETWEEN = 3  # two members of a series
 
 
 _NAMES = {
@@ -45,6 +46,7 @@ class Arrangement:
     horns: str | None = None
     line: int = 0  # which of the lines, from the shortest
     turned_over: bool = False  # by hand about the sample's y axis, with its back face on the plane
+    mounting: int = 0  # which one, in a series of mountings
 
     @property
     def polarizations(self) -> tuple[str, str] | None:
@@ -72,10 +74,19 @@ class Step:
     roll: float = 0.0
     arm: float = 0.0
     repeat: Repeat = Repeat.NEVER
+    member: int = 0  # of a series, from 1; for a reference, the one that it follows
+    label: str = ""  # says where in its series it lies
+    is_aside: bool = False  # the sample is in the holder, and the axes take it out of the beam
 
     @property
     def setup(self) -> Setup:
-        return self.arrangement.setup
+        """What is in the beam."""
+        return Setup.EMPTY if self.is_aside else self.arrangement.setup
+
+    @property
+    def is_member(self) -> bool:
+        """Whether it is a sweep of the sample in a series."""
+        return self.member > 0 and not self.repeat
 
     @property
     def angles(self) -> dict[str, float]:
@@ -94,7 +105,7 @@ class Step:
     @property
     def is_standard(self) -> bool:
         """Whether it belongs to the calibration, and so serves later samples too."""
-        return self.setup != Setup.SAMPLE and self.repeat != Repeat.AT_THE_END
+        return self.setup != Setup.SAMPLE and self.repeat not in (Repeat.AT_THE_END, Repeat.BETWEEN)
 
     @property
     def is_thru(self) -> bool:
@@ -113,6 +124,8 @@ class Step:
             "back" if self.is_back else None,
             self.arrangement.horns,
             _SUFFIXES.get(self.repeat),
+            f"after{self.member:04}" if self.repeat == Repeat.BETWEEN else None,
+            f"{self.member:04}" if self.is_member else None,
         ]
         return f"raw/{'_'.join(filter(None, parts))}.s{self.ports}p"
 
@@ -123,10 +136,11 @@ class Step:
 
     def __str__(self) -> str:
         reflection = "reflection from the back" if self.is_back else "reflection"
+        name = "empty path" if self.is_aside else self.arrangement.name
         parts = [
-            f"{self.arrangement.name} at θ = {self.theta:g}°, φ = {self.roll:g}°",
+            f"{name} at θ = {self.theta:g}°, φ = {self.roll:g}°",
             (reflection if self.arm else "transmission") if self.theta else None,
             self.arrangement.horns,
-            "repeated" if self.repeat else None,
+            self.label or ("repeated" if self.repeat else None),
         ]
         return ", ".join(filter(None, parts))

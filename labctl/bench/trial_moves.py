@@ -14,6 +14,8 @@ _SENSES = {  # positive, and negative
     "roll": ("anticlockwise, seen from the fixed horn", "clockwise, seen from the fixed horn"),
     "arm": ("anticlockwise, seen from above", "clockwise, seen from above"),
     "line": ("away from the holder", "towards the holder"),
+    "x": ("to the right, seen from the fixed horn", "to the left, seen from the fixed horn"),
+    "y": ("downwards", "upwards"),
 }
 _OF_A_HORN = ("in the sense from TE to TM", "in the sense from TM to TE")
 
@@ -49,7 +51,11 @@ def _try_axis(bench: Bench, name: str) -> str | None:
     move = f"{axis.show(abs(step))} {_SENSES.get(name, _OF_A_HORN)[step < 0]}"
     if not _affirms(bench, f"Note where the {label} stands. Shall it now move by {move}?"):
         raise Declined
-    stage.move_to({name: start + step})
+    try:
+        stage.move_to({name: start + step})
+    except InputError as refusal:  # as another axis stands now
+        bench.tell(Finding(f"The {label} is not tried, as {refusal}.", is_good=False))
+        return None
     is_right = _affirms(bench, f"Did the {label} move by {move}? It goes back after your answer.")
     stage.move_to({name: start})
     if is_right:

@@ -23,7 +23,8 @@ def find_zero(bench: Bench) -> float:
     plate = Arrangement(Setup.PLATE, horn_settings(config)[0])
     bench.arrange(plate, "The axes will move after this answer.")
     stage.make_ready()
-    others = (name for name, x in config.axes.pose().items() if x is not axis and not x.is_fixed)
+    carrying = config.axes.pose() | config.axes.slides()
+    others = (name for name, x in carrying.items() if x is not axis and not x.is_fixed)
     stage.move_to(dict.fromkeys(others, 0.0))
 
     def reflection(angle: float) -> np.ndarray:

@@ -4,17 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from labctl.cli.job import Job
 from labctl.cli.terminal import batch_progress, say, show_comparison, show_json
 from labctl.cli.workers import on_all_cores
 from labctl.data.files import require_room
-from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.errors import InputError
 from labctl.report.comparison import COMPARISON_FILES, summaries, write_comparison
 from labctl.report.comparison_figures import Sample
 from labctl.report.wording import Summary
+from labctl.series.extraction import Extractor, RowJob
+from labctl.series.table import folder_names
+
+_MANY = 10  # inputs, whose reports fill some 50 MB
 
 
 def extract_batch(
@@ -42,24 +46,15 @@ def extract_batch(
         write_comparison(outcomes, out)
         if not as_json:
             say(f"Wrote {', '.join(COMPARISON_FILES)} and a folder for each input to {out}")
+    if len(jobs) >= _MANY and not as_json:
+        say(
+            "For one small report with statistics, list the files in a CSV table under the heading "
+            "file, and extract that table."
+        )
     return facts
 
 
-def folder_names(sources: Sequence[Path]) -> list[str]:
-    """Name a folder after each input, so that the names differ in any letter case."""
-    taken: dict[str, str] = {}
-    for source in map(Path.absolute, sources):
-        own = source.parent if source.name.lower() == DATASET_FILE else source
-        stem = (own.name if own.is_dir() else own.stem).strip(". ") or "input"
-        name, number = stem, 1
-        while name.lower() in taken:
-            number += 1
-            name = f"{stem}-{number}"
-        taken[name.lower()] = name
-    return list(taken.values())
-
-
-def run_all(jobs: Sequence[Job]) -> Iterator[Sample | str]:
+def run_all(jobs: Sequence[Job | RowJob]) -> Iterator[Sample | str]:
     """Run the jobs on all cores, and yield each one's sample or error message in order."""
     with closing(on_all_cores(_sample, jobs)) as futures:
         for job, future in zip(jobs, futures, strict=True):
@@ -73,5 +68,11 @@ def run_all(jobs: Sequence[Job]) -> Iterator[Sample | str]:
                 yield f"{job.source}: labctl failed ({error!r}); please report this"
 
 
-def _sample(job: Job) -> Sample:
-    return Sample.of(job.run())
+def _sample(job: Job | RowJob) -> Sample:
+    return Sample.of(job.run()) if isinstance(job, Job) else _extractor().sample(job)
+
+
+@cache
+def _extractor() -> Extractor:
+    """Return the one extractor of a worker, which ends with its series."""
+    return Extractor()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli.app import FAILED_VERIFICATION, app, exit_status
+from labctl.cli.app import app, exit_status
 
 OptionalConfig = Annotated[
     Path | None, typer.Argument(metavar="[CONFIG]", help="Without one, the simulated demo.")
@@ -52,9 +52,8 @@ def run(
         named = {"sample.name": name, "sample.thickness": thickness}
         named["calibration.reuse"] = str(reuse.absolute()) if reuse else None
         with transcript(log):
-            passed = run_config(config, given_keys(settings or [], named), out, resume, as_json)
-        if not passed:
-            raise typer.Exit(FAILED_VERIFICATION)
+            status = run_config(config, given_keys(settings or [], named), out, resume, as_json)
+        raise typer.Exit(status)
 
 
 @app.command()

@@ -12,7 +12,10 @@ from labctl.cli.app import app, exit_status
 def extract_command(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Data files, datasets, runs, or folders of them."),
+        typer.Argument(
+            metavar="INPUT...",
+            help="Data files, datasets, runs, folders of them, or one CSV table that lists them.",
+        ),
     ],
     model: Annotated[
         str | None,
@@ -78,6 +81,7 @@ def extract_command(
       labctl extract runs/first --out figures --export png,svg
       labctl extract runs/first --out compared --overlay stack.yaml
       labctl extract a.s2p b.s2p c.s2p --thickness 5mm --out batch
+      labctl extract lot.csv --model dielectric --out lot
     """
     with exit_status():
         from labctl.cli.extracting import extract_inputs, given_keys

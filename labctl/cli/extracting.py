@@ -13,6 +13,7 @@ from labctl.data.schemas.stack_file import StackFile
 from labctl.errors import InputError
 from labctl.loading.inputs import separate_inputs
 from labctl.report import ALL_RESULT_FILES, result_texts
+from labctl.series.table import in_natural_order, table_at
 
 
 def given_keys(settings: Sequence[str], named: Mapping[str, str | None]) -> dict[str, object]:
@@ -46,10 +47,22 @@ def extract_inputs(
         export = export_kinds(export)
     if stack:
         StackFile.load(stack)  # refused once, and before any work
+    if len(inputs) == 1 and (table := table_at(inputs[0])):
+        if stack:
+            raise InputError(f"{table}: --overlay is for one sample's report; extract a row alone")
+        from labctl.cli.series import extract_table
+
+        return extract_table(table, keys, out, export, as_json)
     skipped = [each for each in inputs if _is_output(each)] if len(inputs) > 1 else []
     sources = separate_inputs([each for each in inputs if each not in skipped] or inputs)
     for each in skipped if len(skipped) < len(inputs) else ():
         say(f"Skipped {each}, which labctl wrote and which holds no sweeps", on_stderr=as_json)
+    tables = [each for each in sources if table_at(each)]
+    if len(tables) == len(sources):
+        raise InputError(f"{tables[0]}: is a series, which is extracted alone; name only that")
+    for each in tables:
+        say(f"Skipped {each}, which is a series; extract it alone", on_stderr=as_json)
+    sources = in_natural_order([each for each in sources if each not in tables])
     job = Job(sources[0], keys, out, export, stack)
     if len(sources) == 1:
         return 0 if _extract_one(job, as_json) else FAILED_VERIFICATION
@@ -64,11 +77,12 @@ def _is_output(path: Path) -> bool:
     """Tell whether a path is one of the transcripts, results or comparisons that lie among runs."""
     from labctl.bench.transcript import is_transcript
     from labctl.report.comparison import COMPARISON_FILES
+    from labctl.series.files import STATISTICS_FILE
 
     if not path.is_dir():
         return is_transcript(path)
     files = {x.name for x in path.iterdir() if x.is_file() and not x.name.startswith(".")}
-    return bool(files) and files <= {*ALL_RESULT_FILES, *COMPARISON_FILES}
+    return bool(files) and files <= {*ALL_RESULT_FILES, *COMPARISON_FILES, STATISTICS_FILE}
 
 
 def _extract_one(job: Job, as_json: bool) -> bool:

@@ -1,6 +1,7 @@
 """What `run`, `check` and `zero` do, and show."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from labctl.bench.session import Bench
 from labctl.bench.transcript import Transcript
 from labctl.bench.worker_thread import work_the_bench
 from labctl.bench.zeroing import find_zero
+from labctl.cli.app import FAILED_VERIFICATION
 from labctl.cli.operator import TerminalOperator, has_terminal
+from labctl.cli.series import conclude_run
 from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
 from labctl.data.schemas.given_values import converted
@@ -32,8 +35,8 @@ _SIMULATED_SAMPLE = (
 
 def run_config(
     config: Path | None, keys: Mapping[str, object], out: Path, resume: bool, as_json: bool
-) -> bool:
-    """Run a config with `keys` replacing its own. Returns whether the sample passed any tests."""
+) -> int:
+    """Run a config with `keys` replacing its own, and return the exit status."""
     file = ConfigFile.for_run(config, out, resume, keys)
     sets_layers = any(key.startswith("simulation") for key in keys)
     is_simulated = file.config.analyser.resource == SIMULATED
@@ -42,6 +45,8 @@ def run_config(
             person.say(_SIMULATED_SAMPLE, "yellow")
         work_the_bench(lambda relay, control: acquire(file, out, relay, resume, control), person)
         person.say("Calibrating and extracting")
+    if file.config.series:
+        return conclude_run(out, as_json)
     with slow_progress("Extracting"):
         result, stored = conclude(out)
     if as_json:
@@ -50,7 +55,7 @@ def run_config(
         show_result(summary(result), out, stored.written)
     if stored.remark:
         say(stored.remark, on_stderr=as_json)
-    return result.passed
+    return 0 if result.passed else FAILED_VERIFICATION
 
 
 def check_config(
@@ -70,6 +75,8 @@ def check_config(
             update={"sweep": file.config.sweep.model_copy(update=bandwidth)}
         )
         plan = forecast.schedule(as_set, check.steps)
+        if series := file.config.series:
+            plan = replace(plan, machine_s=max(plan.machine_s, series.duration))
         facts |= {
             "steps": [text for is_task, text in plan.lines if not is_task],
             "tasks": [text for is_task, text in plan.lines if is_task],

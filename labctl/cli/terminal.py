@@ -94,22 +94,23 @@ def slow_progress(text: str) -> Iterator[None]:
 
 
 def show_comparison(outcomes: Mapping[str, wording.Summary | str]) -> None:
-    """Print a table of each sample's first parameter, or response, at its headline frequency."""
+    """Print a table of each sample's first parameter, or response, as `report_at` asks for it."""
     rows: list[dict[str, str]] = []
     for name, facts in outcomes.items():
         rows.append(row := {"input": printable(name), "model": "failed"})
         if isinstance(facts, str):
             continue
+        at = facts["reported"]
         row |= {"model": facts["model"], "valid": f"{facts['valid_points']}/{facts['points']}"}
-        row["GHz"] = f"{facts['headline']['frequency_hz'] / 1e9:.4g}"
+        row["GHz"] = " to ".join(f"{f / 1e9:.4g}" for f in at.get("band_hz", [at["frequency_hz"]]))
         if wording.has_model(facts):
-            label, real, imaginary, tangent = wording.value_rows(facts, facts["fitted_parameters"])[
-                0
-            ]
+            label, real, imaginary, tangent = wording.value_rows(
+                facts, facts["fitted_parameters"], at
+            )[0]
             row |= {"": label, "real": real}
             row |= {"loss tangent": tangent} if tangent else {"imaginary": imaginary}
         else:
-            header, (first, *_) = wording.response_table(facts["headline"])
+            header, (first, *_) = wording.response_table(at)
             row |= dict(zip(header[1:3], first[1:3], strict=True))
     header = list(dict.fromkeys(name for row in rows for name in row))
     show_table(header, [[row.get(name, "") for name in header] for row in rows])

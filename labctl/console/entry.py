@@ -14,7 +14,17 @@ from labctl.extraction.models import AUTO, MODELS, NONE, model_named
 
 _ABOUT_ONE_SAMPLE = ("estimate", "expected")
 _OF_A_RUN = (
-    *("sample", "model", "poses", "stack", "uncertainty", "fit", "beam", "back_reflection"),
+    *(
+        "sample",
+        "model",
+        "poses",
+        "series",
+        "stack",
+        "uncertainty",
+        "fit",
+        "beam",
+        "back_reflection",
+    ),
     *("operator", "fields", "limits", "report_at", *_ABOUT_ONE_SAMPLE),
 )
 

@@ -22,7 +22,8 @@ class Preview:
 
 def preview(folder: Path, step: Step) -> Preview:
     def read(setup: Setup) -> Complex | None:
-        path = folder / replace(step, arrangement=Arrangement(setup, step.arrangement.horns)).file
+        held = Arrangement(setup, step.arrangement.horns)
+        path = folder / replace(step, arrangement=held, member=0).file
         return read_data([path])[0].s if path.is_file() else None
 
     swept = read_data([folder / step.file])[0]

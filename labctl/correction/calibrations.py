@@ -1,5 +1,8 @@
 """Each calibration of a dataset is read from its files, solved once, and checked."""
 
+import hashlib
+import pickle
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +20,7 @@ from calibration.standards import EmptyFixture, Grid, Standards
 from labctl.arrays import Complex, Mask
 from labctl.correction.drift import Repeated
 from labctl.correction.reused_calibration import Reused, reused
+from labctl.data.readers.raw_sweep import RawSweep
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.standards import CalibrationSpec
 from labctl.errors import InputError
@@ -24,6 +28,8 @@ from labctl.loading.grids import describe, holds
 from labctl.loading.sources import Sources
 from labctl.loading.sweeps import SweepReader
 from labctl.physics.beam import plate_factor
+
+_LATEST: deque[tuple[RawSweep, bytes, Calibration]] = deque(maxlen=2)  # one for each polarization
 
 
 @dataclass(frozen=True)
@@ -141,6 +147,16 @@ def require_same_sweep(group: CalibrationGroup, sources: Sources, name: str) -> 
     )
 
 
+def _solved(method: type[Calibration], standards: Standards, thru: RawSweep) -> Calibration:
+    """Solve standards once, for all the datasets that share one reading of their `thru`."""
+    digest = hashlib.sha256(pickle.dumps((method, standards))).digest()
+    for earlier_thru, earlier_digest, solved in tuple(_LATEST):
+        if earlier_thru is thru and earlier_digest == digest:
+            return solved
+    _LATEST.append((thru, digest, solved := method(standards)))
+    return solved
+
+
 def _repeated_reference(dataset: Dataset, each: MeasurementSpec, sweeps: SweepReader) -> Repeated:
     names = [each.reference or "", *each.reference_again]
     first = sweeps.s(names[0], (2, 4))
@@ -167,7 +183,7 @@ class CalibrationSet:
             for each in group.served:
                 require_same_sweep(group, sources, each.file)
             try:
-                found = self._add(dataset, group, sweeps)
+                found = self._add(dataset, group, sweeps, sources[group.stated.holder])
             except CalibrationError as error:
                 raise CalibrationError(f"{label}{error}") from None
             self.checks += [Check(label + each.text, each.flag, each.where) for each in found]
@@ -226,7 +242,9 @@ class CalibrationSet:
         first, *others = self._qualities
         return {**first, "others": others}
 
-    def _add(self, dataset: Dataset, group: CalibrationGroup, sweeps: SweepReader) -> list[Check]:
+    def _add(
+        self, dataset: Dataset, group: CalibrationGroup, sweeps: SweepReader, thru: RawSweep
+    ) -> list[Check]:
         stated, sweeps = group.stated, sweeps.with_switch_terms(group.stated.switch_terms)
         if stated.method == "plate":
             sweeps = sweeps.with_one_horn(stated.holder, stated.plate.file)
@@ -244,7 +262,7 @@ class CalibrationSet:
             elif reciprocal:
                 found.append(checks.missing_switch_terms(effect))
                 standards = replace(standards, switch_error=effect if found[-1].flag else 0.0)
-        solved = method(standards)
+        solved = _solved(method, standards, thru)
         found += solved.checks
         self._solved |= {id(each): (sweeps, solved) for each in group.served}
         self._qualities.append(

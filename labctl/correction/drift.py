@@ -9,6 +9,9 @@ from calibration.drift import Drift
 from labctl.arrays import Complex
 from labctl.correction import thresholds
 
+_FEW_KNOTS = 3  # too few to show the rate of drift, so their largest change is taken
+_GAP = 4  # times the usual interval; a longer one is a stop, during which nothing was swept
+
 
 @dataclass(frozen=True)
 class Repeated:
@@ -42,9 +45,14 @@ def drift_of(
         change = None
         if {name, start, *each.files} <= times.keys():
             knots = [times[x] for x in each.files]
-            change = each.drift.between(times[start], times[name], knots)
+            is_long = len(knots) > _FEW_KNOTS
+            # A series that was stopped has sweeps after its last reference.
+            until = min(times[name], max(knots)) if is_long else times[name]
+            change = each.drift.between(times[start], until, knots)
             # Drift is taken to grow as a random walk does.
             share = float(np.sqrt(abs(times[name] - times[start]) / (np.ptp(knots) or 1)))
+            if change is not None and is_long:
+                size, share = _between_neighbours(each.drift, knots, times[start], times[name]), 1.0
         elif start == each.files[0]:
             change = each.drift.between(0, (len(each.files) - 1) / 2, range(len(each.files)))
         if change is not None:
@@ -54,6 +62,30 @@ def drift_of(
         # The largest change bounds the drift, and holds any flex too.
         bounds.append(share * np.sqrt(max(size**2 - flex**2, 0)))
     return SweepDrift(1.0, float(max(bounds)), flex)
+
+
+def _between_neighbours(drift: Drift, knots: Sequence[float], *moments: float) -> float:
+    """Return the change that a random walk makes over the intervals that hold those moments.
+
+    Its rate is that of the interval itself, or the mean of all if that is more, as two references
+    may agree by chance. A moment at which the reference was swept adds nothing.
+    """
+    order = np.argsort(knots, kind="stable")
+    trends = np.array([0 * drift.changes[0].trend, *(each.trend for each in drift.changes)])[order]
+    times, steps = np.asarray(knots)[order], np.mean(abs(np.diff(trends, axis=0)) ** 2, axis=(1, 2))
+    lengths = np.diff(times)
+    has_length, variance = lengths > 0, 0.0
+    usual_rate = np.mean(steps[has_length] / lengths[has_length])
+    for moment in (each for each in moments if each not in knots):
+        if moment > times[-1]:  # none of this is corrected, and it may go on in one direction
+            intervals = max(1, (moment - times[-1]) / np.mean(lengths))
+            variance += usual_rate * np.mean(lengths) * (intervals / thresholds.LEFT_OF_DRIFT) ** 2
+            continue
+        i = int(np.searchsorted(times, moment)) - 1
+        nearest = min(moment - times[i], times[i + 1] - moment)
+        span = min(lengths[i], _GAP * max(nearest, np.median(lengths)), np.ptp(moments))
+        variance += max(steps[i] / lengths[i], usual_rate) * span
+    return float(np.sqrt(variance))
 
 
 def _rms(drift: Drift) -> float:

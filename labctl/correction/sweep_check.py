@@ -47,6 +47,11 @@ def _missing(thing: str, seen: str) -> SweepFault:
     return SweepFault(f"{seen}, so the {thing} is probably not in the holder.")
 
 
+def _sweeps_of(stated: CalibrationSpec, is_plate: bool) -> list[str | None]:
+    repeats = (each.file for each in stated.repeats if (each.of == "plate") == is_plate)
+    return [stated.plate.file if is_plate else stated.holder, *repeats]
+
+
 class _Arrival:
     """One new sweep, among the files of its dataset that exist so far."""
 
@@ -71,7 +76,7 @@ class _Arrival:
             elif self._name in (each.empty, each.plate):
                 yield from self._as_reference(each)
             elif self._name in each.reference_again and not each.theta:
-                yield from self._as_repeat(each.reference, is_plate=False)
+                yield from self._as_repeat([each.reference, *each.reference_again], is_plate=False)
 
     def _earlier(self, name: str | None) -> Complex | None:
         """Return another file's S, if it exists and has the new sweep's ports and points."""
@@ -109,13 +114,11 @@ class _Arrival:
         elif stated.grid and name in (stated.grid.aligned, stated.grid.rolled):
             yield from self._as_grid(stated.grid, thru, is_tm)
         elif name == stated.thru_again:
-            yield from self._as_repeat(stated.holder, is_plate=False)
+            yield from self._as_repeat(_sweeps_of(stated, is_plate=False), is_plate=False)
         for each in stated.repeats:
             if name == each.file:
                 is_plate = each.of == "plate"
-                yield from self._as_repeat(
-                    stated.plate.file if is_plate else stated.holder, is_plate
-                )
+                yield from self._as_repeat(_sweeps_of(stated, is_plate), is_plate)
 
     def _lines(self, stated: CalibrationSpec, thru: Complex) -> Iterator[SweepFault]:
         lines = [(s, x.length) for x in stated.lines if (s := self._earlier(x.file)) is not None]
@@ -192,11 +195,17 @@ class _Arrival:
                 yield _missing("metal plate", seen)
             yield SweepFault(f"{seen}, so the holder is probably not empty.")
 
-    def _as_repeat(self, first: str | None, is_plate: bool) -> Iterator[SweepFault]:
-        if (earlier := self._earlier(first)) is None:
+    def _as_repeat(self, names: list[str | None], is_plate: bool) -> Iterator[SweepFault]:
+        """Compare with the first of `names`, and with the latest, as a long series drifts far."""
+        if (first := self._earlier(names[0])) is None:
             return
-        passed, reflected = changes(self._s, earlier, earlier)
-        if passed > 2 * thresholds.MAX_SLIP_DRIFT or reflected > thresholds.MAX_SLIP_DRIFT:
+        others = [x for x in names if x and x != self._name and self._sources.exists(x)]
+        latest = self._earlier(max(others, key=lambda x: self._dataset.swept_at.get(x, -np.inf)))
+        found = (changes(self._s, x, x) for x in (first, latest) if x is not None)
+        if (
+            min(max(passed / 2, reflected) for passed, reflected in found)
+            > thresholds.MAX_SLIP_DRIFT
+        ):
             meant = "the plate has moved" if is_plate else "the sample is still in the holder"
             yield SweepFault(
                 "This repeat differs from the first sweep by more than drift explains. Probably "

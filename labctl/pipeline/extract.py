@@ -57,14 +57,15 @@ def extract(
     given = converted(given, Dataset, MeasurementSpec)
     if isinstance(path, str | os.PathLike):
         path, dataset = dataset_for(Path(path), given)
-        return _extracted(path, dataset, Sources(path.parent))
+        return extracted(path, dataset, Sources(path.parent))
     from skrf import Network  # slow to import, and the caller has it already
 
     networks = [path] if isinstance(path, Network) else list(path)
-    return _extracted(Path("networks"), *dataset_of(networks, given))
+    return extracted(Path("networks"), *dataset_of(networks, given))
 
 
-def _extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
+def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
+    """Return the result of a dataset that was read from `path`."""
     with np.errstate(all="ignore"):
         poses = checked_correction(path, dataset, sources)
         data = poses.measurements

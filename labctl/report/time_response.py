@@ -29,7 +29,7 @@ class Echoes:
         grid, entries = Grid(result.frequency_hz), np.isfinite(pose.measured).all(axis=0)
 
         def level(s: Complex) -> Real:
-            return 10 * np.log10(TimeResponse.of(grid, s[:, entries]).power + 1e-30)
+            return np.asarray(10 * np.log10(TimeResponse.of(grid, s[:, entries]).power + 1e-30))
 
         if pose.removed is None or pose.gate_s is None:
             return cls(1e9 * grid.delays, level(pose.measured), None, ())

@@ -14,6 +14,7 @@ from labctl.bench.simulation import Simulation
 from labctl.bench.steps import Arrangement as Wanted
 from labctl.bench.steps import Setup
 from labctl.bench.virtual.axes import Stance
+from labctl.bench.virtual.changing_sample import changed_layers, is_in_the_beam, shares
 from labctl.bench.virtual.drift import Drift
 from labctl.bench.virtual.holder import ABSORBER, WIRE_GRID, Contents
 from labctl.bench.virtual.horns import BEAM_EFFICIENCY, HORN_DISTANCE, Horn, reciprocal
@@ -75,6 +76,7 @@ class Scene:
         self._by_hand: dict[str, float] = {}
         self._slips = set(simulation.slips)
         self._serial: int | None = None
+        self._seconds: float | None = None  # on the clock of a series
         self._swept: set[int] = set()  # the serial numbers so far
         self._stance = Stance()  # at the last sweep
         self._bend: object = None  # seeds how the arm's cables lie since it last moved
@@ -93,11 +95,18 @@ class Scene:
         self._between = lru_cache(maxsize=2)(self._between_horns)
         self._own_calibration = lru_cache(maxsize=1)(self._calibrated)
 
-    def show(self, wanted: Wanted, angles: dict[str, float], serial: int | None) -> None:
+    def show(
+        self,
+        wanted: Wanted,
+        angles: dict[str, float],
+        serial: int | None,
+        seconds: float | None = None,
+    ) -> None:
         """Take note of the operator's task, the angles as the bench knows them, and the sweep."""
         if serial in self._swept:  # an operator who is asked for a sweep again looks more closely
             self._slips = {slip for slip in self._slips if with_slip(wanted, slip) == wanted}
         self._held, self._by_hand, self._serial = wanted, angles, serial
+        self._seconds = seconds
         for slip in self._slips:
             self._held = with_slip(self._held, slip)
         if serial is not None:
@@ -109,7 +118,12 @@ class Scene:
         if self._serial is not None:
             self._swept.add(self._serial)
         stance = self._stand(positions)
-        between = self._between(self._held, frequency_hz.tobytes(), stance)
+        seconds = self.swept_s if self._seconds is None else self._seconds
+        seen = self._held
+        if seen.setup == Setup.SAMPLE and not is_in_the_beam(self._config, positions):
+            seen = Wanted(Setup.EMPTY, seen.horns)
+        changes = shares(self._simulation, positions, seconds)
+        between = self._between(seen, frequency_hz.tobytes(), stance, changes)
         cables = self._cable_changes(stimulus)
 
         def mounted(horns: list[Complex], reseating: float) -> list[Complex]:
@@ -119,7 +133,7 @@ class Scene:
             ]
 
         def received(s: Complex, receivers: Complex | float) -> Complex:
-            return self._on_ports(s * (receivers * (1 + self._drift * self.swept_s))[:, None])
+            return self._on_ports(s * (receivers * (1 + self._drift * seconds))[:, None])
 
         horns = mounted([horn.s(frequency_hz) for horn in self._horns], _HORN_RESEATING)
         at_feeds = _joined(horns, between) * cables
@@ -207,6 +221,8 @@ class Scene:
     def _minutes(self, stimulus: Stimulus) -> float:
         """Give a real bench's time. It follows the plan, so that a resumed run goes on with it."""
         start = _CALIBRATED_BEFORE if stimulus.corrected else 0.0
+        if self._seconds is not None:
+            return start + self._seconds / 60
         if self._serial is None:
             return start + self.swept_s / 60
         turn = self._serial + np.tanh(self._draw("pace", self._serial)) / 2
@@ -238,25 +254,29 @@ class Scene:
         )
         return OwnCalibration(empty, match, plate, wavenumber(frequency_hz) * thickness)
 
-    def _between_horns(self, held: Wanted, frequencies: bytes, stance: Stance) -> Complex:
+    def _between_horns(
+        self, held: Wanted, frequencies: bytes, stance: Stance, changes: tuple[float, ...]
+    ) -> Complex:
         """Give the four-port from one aperture to the other."""
-        frequency_hz, contents = np.frombuffer(frequencies), self._contents(held.setup)
+        frequency_hz, contents = np.frombuffer(frequencies), self._contents(held.setup, changes)
         horns = 2 if self._config.analyser.arm_horn.ports else 1
         if self._real:
             return self._real.s(contents, frequency_hz, stance, horns)
         around = None
         if held.setup == Setup.SAMPLE:  # what misses it goes on as if it were not there
-            around = self._contents(Setup.PLATE if self._config.is_on_metal else Setup.EMPTY)
+            around = self._contents(Setup.PLATE if self._config.is_on_metal else Setup.EMPTY, ())
         return self._ideal.s(contents, frequency_hz, stance, horns, around)
 
     @property
     def _task(self) -> Arrangement:
         return Arrangement(self._held.setup, self._held.horns, self._held.line)
 
-    def _contents(self, setup: Setup) -> Contents:
+    def _contents(self, setup: Setup, changes: tuple[float, ...]) -> Contents:
         """Place what the holder holds. Its front face is meant to lie on the reference plane."""
         simulation, is_turned_over = self._simulation, self._held.turned_over
         side = ["turned over"] if is_turned_over else []
+        if self._held.mounting:
+            side.append(f"mounting {self._held.mounting}")
         seat = _RESEATING * self._draw("holder", self._task, *side)
         plate = self._config.calibration.plate_thickness or 0.0
         if setup != Setup.SAMPLE:
@@ -267,7 +287,7 @@ class Scene:
             }.get(setup, Contents())
         depth = sum(each.thickness or 0.0 for each in simulation.layers)
         sample = Contents(
-            simulation.layers,
+            changed_layers(simulation, changes),
             seat + simulation.offset,
             depth,
             is_turned_over,

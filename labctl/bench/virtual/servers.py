@@ -9,7 +9,7 @@ from instruments.sim.analysers import ANALYSERS
 from instruments.sim.positioners import DRIVER_OPTIONS, POSITIONERS
 from instruments.sim.server import TcpInstrument
 from labctl.bench.config import Config
-from labctl.bench.hardware import SIMULATED
+from labctl.bench.hardware import SIMULATED, SLIDES
 from labctl.bench.virtual.scene import Scene
 from labctl.bench.virtual.simulated_operator import with_hands
 from labctl.errors import InputError
@@ -17,6 +17,7 @@ from labctl.errors import InputError
 # By whether the stage is linear, in degrees or in millimetres.
 _BACKLASH = {False: 0.1, True: 0.003}
 _TRAVEL = {False: 360.0, True: 300.0}  # to each side of its home
+_SLIDE_TRAVEL = 2000.0  # mm, likewise
 _LATE_BY_S = 0.2  # beyond a client's time-out
 
 
@@ -32,10 +33,13 @@ class VirtualBench:
             raise InputError("simulation: a simulated bench needs its sample's layers here")
         served = [n for n, x in config.instruments.items() if everything or x.resource == SIMULATED]
         self._axes = {n: x for n, x in config.axes.named().items() if x.controller in served}
+        travel = {
+            n: _SLIDE_TRAVEL if n in SLIDES else _TRAVEL[x.is_linear] for n, x in self._axes.items()
+        }
         self.motors = {
             name: SimulatedAxis(
                 position=axis.zero,
-                limits=(-_TRAVEL[axis.is_linear], _TRAVEL[axis.is_linear]),
+                limits=(-travel[name], travel[name]),
                 backlash=_BACKLASH[axis.is_linear],
                 speed=axis.speed,
                 linear=axis.is_linear,

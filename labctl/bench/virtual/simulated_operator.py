@@ -27,7 +27,7 @@ _LEFT_UNDONE = {
     Slip.UNMOVED_HORN: Setup.LINE,
 }
 
-Listener = Callable[[Arrangement, dict[str, float], int | None], None]
+Listener = Callable[[Arrangement, dict[str, float], int | None, float | None], None]
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,14 @@ class Hands:
     connection: Connection
 
     def show(
-        self, arrangement: Arrangement, angles: Mapping[str, float], serial: int | None
+        self,
+        arrangement: Arrangement,
+        angles: Mapping[str, float],
+        serial: int | None,
+        seconds: float | None = None,
     ) -> None:
         """Set the scene. The angles count only for axes that have no simulated motor."""
-        message = _COMMAND + json.dumps([asdict(arrangement), angles, serial])
+        message = _COMMAND + json.dumps([asdict(arrangement), angles, serial, seconds])
         for left in reversed(range(_ATTEMPTS)):
             try:
                 with closing(Link(self.connection, Framing())) as link:
@@ -66,8 +70,8 @@ def with_hands(kind: type[TcpInstrument], listener: Listener) -> type[TcpInstrum
     def execute(self: TcpInstrument, message: str, backlog: Sequence[str]) -> Execution:
         if not message.startswith(_COMMAND):
             return (yield from kind.execute(self, message, backlog))
-        held, angles, serial = json.loads(message.removeprefix(_COMMAND))
-        listener(Arrangement(**held | {"setup": Setup(held["setup"])}), angles, serial)
+        held, angles, serial, seconds = json.loads(message.removeprefix(_COMMAND))
+        listener(Arrangement(**held | {"setup": Setup(held["setup"])}), angles, serial, seconds)
         return f"{_DONE}\n".encode()
 
     # The hands must not push the driver off a server that keeps only its newest client.
