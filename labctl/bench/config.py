@@ -33,16 +33,18 @@ from labctl.data.schemas.documents import (
     validated,
     with_value,
 )
+from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL, as_parsed, converted
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import LabFields, Text
 from labctl.data.schemas.poses import Polarization, Pose, Poses
-from labctl.data.schemas.stack_entries import StackPart
+from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
+from labctl.data.schemas.stack_file import Layers
 from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
 from labctl.data.units import Angle, Thickness
 from labctl.errors import InputError
-from labctl.extraction.models import AUTO, NONE, model_named
+from labctl.extraction.models import AUTO, LAYERS, NONE, model_named
 from labctl.physics.incidence import wavenumber
 
 CONFIG_FILE = "config.yaml"  # a run's copy
@@ -145,6 +147,7 @@ class Config(Document):
     # These go into the run's dataset, whose schema checks them.
     uncertainty: Uncertainty = Uncertainty()
     stack: Stack | None = None
+    layers: Layers | None = None
     estimate: Any = None
     fit: Any = None
     expected: Any = None
@@ -157,7 +160,8 @@ class Config(Document):
 
     @property
     def is_on_metal(self) -> bool:
-        return bool(self.stack and self.stack.backing)
+        ends_in_metal = self.layers and self.layers[-1] == METAL_ENTRY
+        return bool(ends_in_metal or (self.stack and self.stack.backing))
 
     @property
     def has_grid(self) -> bool:
@@ -191,8 +195,13 @@ class Config(Document):
 
     @model_validator(mode="after")
     def _sample_suits_the_rest(self) -> Self:
+        require_sound_layers(self)
+        if self.layers and self.rough:
+            raise Misplaced("layers describes the sample already; remove this", "rough")
         model = model_named(self.model)
-        if not (self.sample.thickness or self.model == NONE or (model and model.is_sheet)):
+        if not (
+            self.sample.thickness or self.model in (NONE, LAYERS) or (model and model.is_sheet)
+        ):
             raise Misplaced(
                 "this is missing; add it, or write model: none for R and T alone",
                 "sample",
@@ -212,6 +221,7 @@ class Config(Document):
         lists = {
             ("stack", "front"): stack.front,
             ("stack", "back"): stack.back,
+            ("layers",): self.layers or (),
             ("simulation", "layers"): self.simulation.layers if self.simulation else (),
         }
         thicknesses: dict[Place, float | None] = {("sample",): self.sample.thickness}

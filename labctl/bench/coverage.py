@@ -20,7 +20,7 @@ from labctl.extraction.fit.determinacy import (
     is_determined,
     require_determined,
 )
-from labctl.extraction.models import NONE, SLABS, Model, model_named
+from labctl.extraction.models import LAYERS, NONE, SLABS, Model, model_named
 from labctl.extraction.response import OF_CROSS_POLARIZATION
 from labctl.measurement.observations import Surroundings
 from labctl.physics.incidence import IS_CROSS_POLARIZED, IS_FRONT_REFLECTION, IS_TRANSMISSION
@@ -257,7 +257,7 @@ def _covered(config: Config, settings: list[str | None]) -> list[PoseCoverage]:
         back = _IS_BACK_REFLECTION & (parallel | is_whole) & measures_back(config)
         return np.asarray(usable & blocks | back)
 
-    thickness = config.sample.thickness or 0.0
+    thickness = config.sample.thickness or float(config.model == LAYERS)
     return [
         PoseCoverage(x.theta, x.phi, entries(x), thickness, metal) for x in distinct_poses(config)
     ]

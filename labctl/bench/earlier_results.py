@@ -10,7 +10,7 @@ from labctl.data.limits import MAX_BYTES
 
 COPIES_FOLDER = "earlier_results"
 _FILES = ("parameters.csv", "summary.json")  # all that a layer reads of a result
-_WITH_LAYERS = ("stack", "rough", "simulation")
+_WITH_LAYERS = ("stack", "layers", "rough", "simulation")
 
 Content = dict[str, Any]
 

@@ -19,7 +19,17 @@ from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.models import model_named
 
-_AS_WRITTEN = ("beam", "uncertainty", "stack", "estimate", "fit", "expected", "limits", "report_at")
+_AS_WRITTEN = (
+    "beam",
+    "uncertainty",
+    "stack",
+    "layers",
+    "estimate",
+    "fit",
+    "expected",
+    "limits",
+    "report_at",
+)
 Content = dict[str, Any]
 
 

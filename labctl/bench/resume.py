@@ -26,7 +26,8 @@ def require_resumable(folder: Path, file: ConfigFile) -> None:
 
     def measured(each: Config) -> dict[str, Any]:
         gate = {"calibration.gate": each.calibration.gate, "back_reflection": measures_back(each)}
-        stack = by_fingerprint({"stack": each.stack and each.stack.model_dump(exclude_unset=True)})
+        stack = dict.fromkeys(("stack", "layers"))
+        stack |= by_fingerprint(each.model_dump(include=set(stack), exclude_unset=True))
         return _shared(each) | {name: getattr(each, name) for name in _OF_A_RUN} | gate | stack
 
     if key := _difference(measured(config), measured(before)):

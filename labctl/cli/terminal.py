@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from labctl.report import wording
+from labctl.extraction.models import LAYERS
+from labctl.report import layers, wording
 from labctl.report.wording import printable
 
 if TYPE_CHECKING:
@@ -128,6 +129,12 @@ def show_result(facts: wording.Summary, folder: Path | None, written: Sequence[s
     chosen = {wording.place(at): at for at in (*facts["values_at"], *facts["bands"])}
     chosen.pop(wording.place(facts["headline"]), None)
     _show_values(facts, facts["headline"])
+    for stack in layers.stacks(facts):
+        # A fitted stack's materials stand in the table above.
+        last = 3 if facts["model"] == LAYERS else 5
+        rows = [[printable(x) for x in row[:last]] for row in layers.layer_rows(stack)]
+        kept = [i for i in range(last) if any(row[i] for row in rows)]
+        show_table([layers.HEADER[i] for i in kept], [[row[i] for i in kept] for row in rows])
     for assumption in facts["assumptions"]:
         say(assumption, "cyan")
     for at in chosen.values():

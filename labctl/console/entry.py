@@ -10,21 +10,12 @@ from labctl.data.schemas.given_values import converted
 from labctl.data.schemas.standards import time_or_word
 from labctl.data.units import LENGTH, TIME, Dimension, parse_complex
 from labctl.errors import InputError
-from labctl.extraction.models import AUTO, MODELS, NONE, model_named
+from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
 
 _ABOUT_ONE_SAMPLE = ("estimate", "expected")
 _OF_A_RUN = (
-    *(
-        "sample",
-        "model",
-        "poses",
-        "series",
-        "stack",
-        "uncertainty",
-        "fit",
-        "beam",
-        "back_reflection",
-    ),
+    *("sample", "model", "poses", "series", "stack", "layers"),
+    *("uncertainty", "fit", "beam", "back_reflection"),
     *("operator", "fields", "limits", "report_at", *_ABOUT_ONE_SAMPLE),
 )
 
@@ -69,7 +60,7 @@ MODEL = Field(
     "Model",
     model_named,
     "Space takes the next",
-    tuple(dict.fromkeys((AUTO, *MODELS, NONE))),
+    tuple(dict.fromkeys((AUTO, *MODELS, LAYERS, NONE))),
 )
 GATE = Field("calibration.gate", "Gate", time_or_word, "blank = automatic; or none")
 SIMULATED_EPS = Field(
@@ -101,7 +92,7 @@ def simulated_eps(file: ConfigFile) -> str:
 def needs_thickness(model: str) -> bool:
     """Return whether a model, by its name, describes a slab."""
     named = model_named(model)
-    return model.lower() != NONE and not (named and named.is_sheet)
+    return model.lower() not in (NONE, LAYERS) and not (named and named.is_sheet)
 
 
 def thickness_text(config: Config) -> str:

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from calibration.holder import guide_width, holder_length
 from calibration.method import Calibration
-from labctl.arrays import Real
 from labctl.correction import thresholds
+from labctl.correction.stated_layers import StatedLayers
 from labctl.data.readers.header import Header
 from labctl.data.schemas.dataset import Dataset, Holder, MeasurementSpec, Stack
 from labctl.data.schemas.documents import Misplaced
-from labctl.data.schemas.fixtures import Fixture
-from labctl.data.schemas.stack_entries import StackPart, require_few_layers
+from labctl.data.schemas.stack_entries import METAL_ENTRY, require_few_layers
 from labctl.errors import InputError
 from labctl.extraction.models import NONE, SHEET
 from labctl.extraction.thresholds import MAX_WIDTH_ERROR
 from labctl.loading.sweeps import SweepReader
+from labctl.measurement.layers import Layers
 from labctl.measurement.observations import Surroundings
 from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
 from labctl.physics.stack import METAL, Junction, Part
@@ -42,6 +42,7 @@ class Mountings:
     def __init__(self, dataset: Dataset, sweeps: SweepReader) -> None:
         self._dataset, self._sweeps = dataset, sweeps
         self._surroundings: dict[Stack, Surroundings | None] = {}
+        self._layers = StatedLayers()
         self.notes: dict[str, None] = {}  # in order, each once
 
     def of(
@@ -53,6 +54,8 @@ class Mountings:
     ) -> Mounting:
         dataset = self._dataset
         thickness, stack = self._thickness(each, header), each.stack or dataset.stack or Stack()
+        if dataset.layers and dataset.layers[-1] == METAL_ENTRY:
+            stack = Stack(backing="metal")
         depth, holder = thickness + stack.thickness, dataset.holder or Holder()
         offsets, length = each.offsets or dataset.offsets, holder.length
         if offsets is None and length is None and header.holder_length:
@@ -76,10 +79,11 @@ class Mountings:
             back += found - (stated or depth)
         if stack not in self._surroundings:
             try:
-                require_few_layers((*stack.front, *stack.back), len(sweeps.frequency_hz))
+                entries = (*stack.front, *dataset.fitted_layers, *stack.back)
+                require_few_layers(entries, len(sweeps.frequency_hz))
             except ValueError as fault:
-                raise Misplaced(str(fault), "stack") from None
-            self._surroundings[stack] = _surroundings(stack, dataset.fixture)
+                raise Misplaced(str(fault), "layers" if dataset.layers else "stack") from None
+            self._surroundings[stack] = _surroundings(stack, dataset, self._layers)
         index = dataset.fixture.index
         in_holder = bool(length or holder.empty) and index == 1 and not stack.backing
         offsets = front * index, back * index
@@ -90,6 +94,8 @@ class Mountings:
 
     def _thickness(self, each: MeasurementSpec, header: Header) -> float:
         path = self._sweeps.path(each.file)
+        if layers := self._dataset.fitted_layers:  # with the middle of each range
+            return sum(layer.thickness or 0.0 for layer in layers)
         stated = each.thickness or self._dataset.sample.thickness
         thickness = stated or header.thickness or 0.0
         wavelengths = thickness * self._sweeps.frequency_hz[-1] / SPEED_OF_LIGHT
@@ -181,18 +187,20 @@ def with_measured_width(dataset: Dataset, sweeps: SweepReader) -> tuple[Dataset,
     return dataset.model_copy(update={"fixture": fixture}), note
 
 
-def _surroundings(stack: Stack, fixture: Fixture) -> Surroundings | None:
-    if stack == Stack() and not fixture.microstrip:
+def _surroundings(stack: Stack, dataset: Dataset, stated: StatedLayers) -> Surroundings | None:
+    fixture, fitted = dataset.fixture, stated.of(dataset.fitted_layers, "layers")
+    if stack == Stack() and not (fixture.microstrip or fitted):
         return None
     # On a microstrip, impedances are relative to the same line in air.
     into: list[Part] = [Junction.step(fixture.index)] if fixture.microstrip else []
     out: list[Part] = [Junction.step(1 / fixture.index)] if fixture.microstrip else []
-
-    def known(parts: tuple[StackPart, ...], frequency_hz: Real) -> list[Part]:
-        return [part.at(frequency_hz) for part in parts]
-
+    front, back = stated.of(stack.front, "front"), stated.of(stack.back, "back")
+    before = [*into, *([Layers(front)] if front else [])]
+    behind = [*([Layers(back)] if back else []), *([METAL] if stack.backing else out)]
     return Surroundings(
-        lambda f: into + known(stack.front, f),
-        lambda f: known(stack.back, f) + ([METAL] if stack.backing else out),
-        on_metal=stack.backing is not None,
+        lambda _: before,
+        lambda _: behind,
+        stack.backing is not None,
+        (*front, *fitted, *back),
+        None if fitted else len(front),
     )

@@ -10,6 +10,7 @@ MAX_LINE_LENGTH = 2**20  # characters
 MAX_POINTS = 200_001  # frequencies in one sweep
 MAX_POSES = 10_000  # also the measurements of a dataset
 MAX_OPEN_VALUES = 100  # the values of one stack that are not exact
+MAX_FITTED_VALUES = 30  # those of them that the model layers fits at once
 MAX_VARIANTS = 10_001  # the stacks that ranges with steps stand for
 MAX_VARIATION_ROWS = 1_000_000  # those stacks × poses × points
 MAX_CHOICES = 24  # the values that a design chooses

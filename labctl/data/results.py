@@ -15,7 +15,7 @@ from labctl.extraction.flags import FLAGS
 from labctl.extraction.quantity import conductivity_per_loss
 from labctl.extraction.response import Response
 from labctl.extraction.response_tables import Columns, matrix_columns, response_columns
-from labctl.extraction.result import Parameter, Result
+from labctl.extraction.result import Parameter, Result, StackLayer
 from labctl.version import __version__
 
 CONVENTION = "Time factor exp(+jωt): loss is a negative imaginary part. Values are relative."
@@ -29,6 +29,10 @@ def parameters_csv(result: Result) -> str:
 def response_csv(result: Result) -> Iterator[str]:
     """Yield the text in blocks, as it may run to hundreds of megabytes."""
     return csv_blocks(response_columns(result.response, result.is_simulated), missing="")
+
+
+def layers_csv(result: Result) -> Iterator[str]:
+    return csv_blocks(result.layer_columns(), missing="")
 
 
 def matrices_csv(result: Result) -> Iterator[str]:
@@ -87,6 +91,7 @@ def summary(result: Result) -> dict[str, Any]:
         "bands": [each for each in chosen if "band_hz" in each],
         "reported": chosen[0] if chosen else headline,
         "layer": result.layer,
+        "layers": [_layer(each, bool(result.valid.any())) for each in result.layers],
         "flags": {
             name: {"points": int(raised.sum()), **vars(FLAGS[name])}
             for name, raised in result.flags.items()
@@ -131,6 +136,15 @@ def values_at(result: Result, point: int) -> dict[str, Any]:
         shown = spread_over(len(result.response), MAX_POSES)
         found["response"] = [_response_at(result.response[i], point) for i in shown]
     return found
+
+
+def _layer(layer: StackLayer, is_any_valid: bool) -> dict[str, Any]:
+    values = [
+        {name: plain(x) if isinstance(x, float) else x for name, x in vars(row).items()}
+        | {"valid": row.valid and is_any_valid}
+        for row in layer.values
+    ]
+    return {**vars(layer), "values": values}
 
 
 def _response_at(response: Response, point: int) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from labctl.data.limits import MAX_BYTES, MAX_JSON_BYTES
 from labctl.data.results import summary
 from labctl.data.schemas.documents import named_path
 from labctl.errors import InputError
-from labctl.extraction.models import MODELS, Model
+from labctl.extraction.models import LAYERS, MODELS, Model
 from labctl.extraction.result import Result
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import Part
@@ -178,6 +178,11 @@ def _facts(content: dict[str, Any], folder: Path) -> tuple[Model, float | None, 
         raise InputError(
             f"{folder}: this result has no material parameters; extract it again with a model, "
             "such as --model dielectric"
+        )
+    if content["model"] == LAYERS:
+        raise InputError(
+            f"{folder}: this result is a stack, and not one material; take each layer's values "
+            "from its layers.csv"
         )
     thickness = float(content.get("sample", {}).get("thickness_m") or 0)
     axes = float(content.get("geometry", {}).get("axes_degrees", {}).get("value") or 0)

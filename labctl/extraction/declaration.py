@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real
-from labctl.physics.incidence import Incidence, cos_sin
+from labctl.physics.incidence import SPEED_OF_LIGHT, Incidence, cos_sin
 from labctl.physics.medium import Entries, Medium
 from labctl.physics.stack import Layer, Part, Sheet
 
@@ -72,6 +72,7 @@ class Model:
     is_squared: bool = False  # the values hold the square of the `signed` parameter
     # Takes the model and its modes to starts for the fit, in place of the general closed forms.
     start: Callable[..., Iterable[Any]] | None = None
+    typical_hz: float = SPEED_OF_LIGHT  # at which poses are judged; any will do for a slab
 
     def __hash__(self) -> int:
         return hash((self.name, self.is_squared))
@@ -82,9 +83,14 @@ class Model:
         return tuple(each.name for each in self.declared)
 
     @cached_property
+    def is_slab(self) -> bool:
+        """Whether the sample is one homogeneous layer."""
+        return not self.is_sheet
+
+    @cached_property
     def diagonal(self) -> Mask:
         """Which parameters are an ε or a μ along some axes."""
-        return np.array([each.is_diagonal and not self.is_sheet for each in self.declared])
+        return np.array([each.is_diagonal and not self.is_sheet for each in self.declared], bool)
 
     @cached_property
     def is_magnetic(self) -> bool:

@@ -21,6 +21,7 @@ from labctl.extraction.fit.determinacy import (
 from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import FLAGS
+from labctl.extraction.layers.table import with_known_layers
 from labctl.extraction.models import Model
 from labctl.extraction.notes import (
     conflict_note,
@@ -163,6 +164,7 @@ def _extracted(
         from labctl.extraction.dispersion.whole_band import with_laws  # scipy.optimize loads slowly
 
         result = with_laws(result, outcome)
+    result = with_known_layers(result, outcome.estimate)
     # These are large, and so are not held beside the laws.
     result = replace(result, poses=tuple(pose_fits(bench, whole, outcome.values)))
     valid = np.flatnonzero(result.valid | ~result.valid.any())

@@ -32,6 +32,16 @@ FLAGS = {
         "The value leaps away from its neighbours and back, as at a resonance of the holder or "
         "an air gap. Reseat the sample, or sweep more finely if the resonance is real.",
     ),
+    "range_edge": Flag(
+        True,
+        "A layer's value ended on the edge of its range, and the notes name it. Widen that range, "
+        "or check the other layers.",
+    ),
+    "air_gap": Flag(
+        True,
+        "The air gap hides most of the sample's ε, so the correction cannot be trusted. Use a "
+        "sample that fits better, or fill the gap with a conducting paste.",
+    ),
     "sign_unknown": Flag(
         True,
         "No calibrated cross-polarized S-parameter shows the sign of ξ0. Measure one with a "
@@ -63,6 +73,11 @@ FLAGS = {
         False,
         "The residual is more than the known errors explain, and the deviations were widened for "
         "it. Check the calibration and the model.",
+    ),
+    "not_parted": Flag(
+        False,
+        "The data hardly tell some values of the layers apart. The deviations include this, and "
+        "the notes say what is determined.",
     ),
     "reflection_conflict": Flag(
         False,

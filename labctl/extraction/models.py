@@ -8,6 +8,7 @@ from labctl.extraction.declaration import Model, ModelParameter
 
 __all__ = [
     "AUTO",
+    "LAYERS",
     "MODELS",
     "NONE",
     "NRW",
@@ -20,6 +21,7 @@ __all__ = [
 
 AUTO = "auto"  # stands for a model's name, to have one chosen
 NONE = "none"  # stands for a model's name, to have R and T alone
+LAYERS = "layers"  # stands for a model's name, to fit the values of a stack
 
 EX, EY, EZ, HX, HY, HZ = range(6)
 
@@ -91,11 +93,11 @@ MODELS = {model.name: model for model in (*SLABS, *_OTHERS)}
 
 
 def model_named(name: str) -> Model | None:
-    """Return the model that a user has named, or None for `auto` and `none`."""
+    """Return the model that a user has named, or None for `auto`, `none` and `layers`."""
     spelt = name.lower().replace("_", "-")
-    if spelt in (AUTO, NONE) or spelt in MODELS:
+    if spelt in (AUTO, NONE, LAYERS) or spelt in MODELS:
         return MODELS.get(spelt)
-    close = get_close_matches(spelt, MODELS, n=1)
-    names = ", ".join([AUTO, *MODELS, NONE])
+    close = get_close_matches(spelt, [*MODELS, LAYERS], n=1)
+    names = ", ".join([AUTO, *MODELS, LAYERS, NONE])
     hint = f"did you mean {close[0]}?" if close else f"choose from {names}"
     raise InputError(f"there is no model {name!r}; {hint}")

@@ -9,6 +9,8 @@ from labctl.extraction.outcome import Outcome
 from labctl.extraction.selection.explanation import Explanation
 from labctl.extraction.selection.model_choice import ModelChoice
 from labctl.extraction.thresholds import SAME_VALUE
+from labctl.extraction.uncertainty.budget import Assessment
+from labctl.measurement.observations import Observations
 
 _NOISE = {
     "residual": "The noise was not stated; it is estimated from the fit's residual",
@@ -22,13 +24,19 @@ _FAR_FROM_ESTIMATE = 1.3
 
 
 def uncertainty_notes(outcome: Outcome) -> list[str]:
-    notes, assessment, stated = [], outcome.assessment, outcome.problem.data.uncertainty
+    return noise_notes(outcome.assessment, outcome.problem.data)
+
+
+def noise_notes(
+    assessment: Assessment, data: Observations, has_thickness: bool = True
+) -> list[str]:
+    notes, stated = [], data.uncertainty
     if assessment.noise_source in _NOISE:
         weights = assessment.weights
         level = np.median(weights.noise[:, weights.estimated])
         notes.append(f"{_NOISE[assessment.noise_source]} as {level:.2g}.")
-    names = ["thickness", "position", "angle"]
-    names += ["tilt", "waist"] if outcome.problem.data.beam else []
+    names = ["thickness", "position", "angle"] if has_thickness else ["position", "angle"]
+    names += ["tilt", "waist"] if data.beam else []
     if unstated := [name for name in names if not vars(stated)[name]]:
         notes.append(f"Uncertainties that were not stated count as zero: {', '.join(unstated)}.")
     return notes

@@ -21,6 +21,7 @@ class Quantity:
     label: str = ""  # such as "Permittivity εx"
     unit: str = ""  # empty for a relative value
     has_loss_tangent: bool = False
+    is_constant: bool = False  # one value was fitted to the whole band
     has_conductivity: bool = False  # it is a permittivity of the material itself
 
 

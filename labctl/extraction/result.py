@@ -19,7 +19,7 @@ from labctl.errors import InputError
 from labctl.extraction import result_file
 from labctl.extraction.correlation import Errors, time_spans
 from labctl.extraction.flags import valid_points
-from labctl.extraction.models import MODELS
+from labctl.extraction.models import LAYERS, MODELS
 from labctl.extraction.quantity import (
     Quantity,
     conductivity_per_loss,
@@ -128,6 +128,28 @@ class LimitTest:
 
 
 @dataclass(frozen=True)
+class LayerRow:
+    """One value of a layer that is not exact, in SI units. It is a row of layers.csv."""
+
+    quantity: str  # such as thickness_m or eps_re
+    value: float
+    sd: float
+    valid: bool = True
+    alternative: float | None = None  # in another stack that fits as well
+
+
+@dataclass(frozen=True)
+class StackLayer:
+    """One layer of the measured stack, or its metal backing."""
+
+    name: str
+    thickness_m: float | None  # as it was found; None for the metal
+    stated: str  # in words
+    values: tuple[LayerRow, ...] = ()
+    stack: int = 1  # the measurements of a dataset may have different ones
+
+
+@dataclass(frozen=True)
 class Result:
     """A material's parameters, with time factor exp(+jωt): loss is a negative imaginary part."""
 
@@ -154,6 +176,7 @@ class Result:
     limits: tuple[LimitTest, ...] = ()  # for a dataset with the key `limits`
     # [frequency, 2P, error]: what each error that the frequencies share does to those parts.
     shared_errors: Real | None = None
+    layers: tuple[StackLayer, ...] = ()  # from the front, if the sample has any or lies among any
 
     def __post_init__(self) -> None:
         common = {name: x for name, x in self.flags.items() if name not in self.partial_flags}
@@ -282,13 +305,24 @@ class Result:
                 found[f"{name}_conductivity_sd"] = factor * each.im_sd
         return found
 
-    def to_dataframe(self, *, response: bool = False) -> "pandas.DataFrame":
-        """Return the table of parameters.csv, or that of response.csv, as a pandas DataFrame.
+    def layer_columns(self) -> Columns:
+        """Return the columns of layers.csv, with a row for each value that is not exact."""
+        rows = [{"layer": x.name, **vars(row)} for x in self.layers for row in x.values]
+        kinds = {"layer": object, "quantity": object, "value": float, "sd": float, "valid": bool}
+        kinds["alternative"] = float
+        found = {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
+        # A later step, such as the check of the calibration, may have found a fault.
+        return found | {"valid": found["valid"] & self.valid.any()}
+
+    def to_dataframe(self, *, response: bool = False, layers: bool = False) -> "pandas.DataFrame":
+        """Return the table of parameters.csv, response.csv or layers.csv, as a pandas DataFrame.
 
         A result with no model has only the second.
         """
         import pandas  # slow to load, and seldom needed
 
+        if layers:
+            return pandas.DataFrame(self.layer_columns())
         if response or not self.parameters:
             return pandas.DataFrame(response_columns(self.response, self.is_simulated))
         return pandas.DataFrame(self.columns())
@@ -301,7 +335,7 @@ class Result:
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """Read a file that `save` wrote. Unlike a pickle, such a file cannot run code."""
         parts = (Parameter, Quantity, PoseFit, Score, Verification, LimitTest, Response, Take)
-        return result_file.load(cls, Path(path), parts)
+        return result_file.load(cls, Path(path), (*parts, StackLayer, LayerRow))
 
     @property
     def is_simulated(self) -> bool:
@@ -309,4 +343,6 @@ class Result:
 
     @property
     def _declared(self) -> Mapping[str, Quantity]:
+        if self.model == LAYERS:
+            return {name: each.quantity for name, each in self.parameters.items()}
         return declared_quantities(MODELS[self.model]) if self.model in MODELS else {}

@@ -11,7 +11,7 @@ from labctl.measurement.horns import through_horns
 from labctl.measurement.observations import Observation, Observations
 from labctl.measurement.placement import Placement
 from labctl.measurement.sample import Sample
-from labctl.measurement.unknowns import KINDS, Kind, Unknown, unknowns_of
+from labctl.measurement.unknowns import KINDS, Kind, Unknown, layer_unknowns, unknowns_of
 
 _DERIVATIVE = 1e-6  # of an unknown's longest step
 _MAX_EXCESS = 2.0  # no two passive S differ by more, so the values that gave it are nonsense
@@ -32,7 +32,7 @@ class Measurement:
     def of(cls, data: Observations) -> "Measurement":
         """Return the bench as it was stated, with an unknown for all that is not exact."""
         every = (each for kind in KINDS for each in unknowns_of(data, kind))
-        return cls(data, tuple(each for each in every if each.prior))
+        return cls(data, (*(each for each in every if each.prior), *layer_unknowns(data)))
 
     def having(self, unknowns: Iterable[Unknown]) -> "Measurement":
         """Return it with these unknowns, in place of any of the same kind and group."""
@@ -166,6 +166,5 @@ class Measurement:
             stated = replace(placement, theta=sweep.theta)
             excess = through_horns(sample, placement) - sample.s(stated)
             s -= np.where(abs(excess).max(axis=(1, 2), keepdims=True) < _MAX_EXCESS, excess, 0)
-        return replace(
-            sweep, phi=placement.phi, thickness=placement.thickness, s=s, mismatch=mismatch
-        )
+        sweep = replace(sweep, s=s, mismatch=mismatch, changes=sweep.changes + placement.changes)
+        return replace(sweep, phi=placement.phi, thickness=placement.thickness)

@@ -9,6 +9,7 @@ import numpy as np
 
 from calibration.gate import Window
 from labctl.arrays import Complex, Index, Mask, Real
+from labctl.measurement.layers import Changes, StatedLayer, changed
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import BACK, FRONT, Incidence
 from labctl.physics.network import move_planes, surrounded, swap_sides
@@ -25,6 +26,8 @@ class Surroundings:
     front: Callable[[Real], list[Part]]
     back: Callable[[Real], list[Part]]  # ends in the metal, if there is any
     on_metal: bool = False
+    layers: tuple[StatedLayer, ...] = ()  # as they were stated, from the front
+    sample_at: int | None = None  # how many stand before the sample; None if they are the sample
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class Observation:
     mismatch: Complex | None = None
     cables: Cables = Cables()
     gating: Gating | None = None  # None for a sweep that is not to be gated
+    changes: Changes = ()  # of the layers' values, from those that were stated
 
     @property
     def pose(self) -> tuple[float, float, float, Surroundings | None]:
@@ -116,7 +120,7 @@ class Observation:
         """Return the sample as this sweep shows it."""
         if self.is_single_pass and isinstance(sample, Layer):
             return SinglePass(sample.medium, sample.thickness)
-        return sample
+        return changed(sample, self.changes)
 
     def moved(self, kz: Real, front: float, back: float) -> "Observation":
         """Return a sweep that has no `mismatch`, with each plane moved outward by those metres."""
@@ -200,9 +204,12 @@ class Observations:
         """Return the S, [frequency, 4, 4], of what stands before the sample and behind it."""
         if observation.surroundings is None:
             return None, None
+        around, f = observation.surroundings, self.frequency_hz
         front, back = (
-            stack_s(parts, self.wave(observation)) if (parts := side(self.frequency_hz)) else None
-            for side in (observation.surroundings.front, observation.surroundings.back)
+            stack_s([changed(x, observation.changes) for x in parts], self.wave(observation))
+            if parts
+            else None
+            for parts in (around.front(f), around.back(f))
         )
         return front, back
 

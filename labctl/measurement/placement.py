@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import Complex, Real
+from labctl.measurement.layers import Changes
 from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
 from labctl.physics.incidence import Incidence
@@ -26,6 +27,8 @@ class Placement:
     back: float = 0.0
     shift: float = 0.0  # toward the back horn, and so out of focus
     gain: Complex | float = 1.0  # a factor that the calibration left, laid out like S
+    changes: Changes = ()  # of the layers' values, beyond the sweep's own
+    grown: float = 0.0  # what those add to the depth
 
     @classmethod
     def as_stated(cls, data: Observations, sweep: Observation) -> "Placement":
@@ -35,10 +38,16 @@ class Placement:
         """Return it with those amounts added to the fields of the same names."""
         return replace(self, **{name: getattr(self, name) + by for name, by in changes.items()})
 
+    def deepened(self, by: float) -> "Placement":
+        """Return it with layers that are thicker by that much, in the air that they replace."""
+        sweep = self.sweep
+        return self.plus(grown=by, front=-by * sweep.on_plate, back=-by * sweep.replaces_air)
+
     @property
     def pose(self) -> object:
         """A key that is equal where a plane wave gives the same S on the faces."""
-        return self.theta, self.phi % 360, self.thickness, self.cutoff_hz, self.sweep.surroundings
+        stack = self.sweep.surroundings, self.changes
+        return self.theta, self.phi % 360, self.thickness, self.cutoff_hz, stack
 
     @cached_property
     def wave(self) -> Incidence:
@@ -47,7 +56,7 @@ class Placement:
     @cached_property
     def depth(self) -> float:
         """The thickness of the sample and the known parts around it."""
-        return self.data.depth(self.sweep) + self.thickness - self.sweep.thickness
+        return self.data.depth(self.sweep) + self.thickness - self.sweep.thickness + self.grown
 
     @cached_property
     def delays(self) -> Real:
@@ -59,7 +68,8 @@ class Placement:
         )
         if self.theta != sweep.theta and is_in_air:
             # The air that the sample replaces was taken out at the stated angle.
-            delays[:, 2:] -= ((kz - self.data.wave(sweep).kz) * self.depth)[:, None]
+            depth = self.depth - self.grown * sweep.replaces_air  # `back` has the rest
+            delays[:, 2:] -= ((kz - self.data.wave(sweep).kz) * depth)[:, None]
         if self.cutoff_hz != self.data.cutoff_hz:  # the offsets were taken off at the stated one
             delays += np.outer(kz - self.data.wave(sweep).kz, np.repeat(sweep.offsets, 2))
         return delays

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from labctl.arrays import Complex
+from labctl.measurement.layers import changed
 from labctl.measurement.placement import Placement
 from labctl.physics.incidence import Incidence
 from labctl.physics.network import surrounded
@@ -24,7 +25,9 @@ class Sample:
         """Return the S on the outer faces, as a function of the wave."""
         f, around = placement.data.frequency_hz, placement.sweep.surroundings
         sides = (around.front(f), around.back(f)) if around else ([], [])
-        part = placement.sweep.shown(self.part(placement.thickness))
+        changes = placement.sweep.changes + placement.changes
+        sides = ([changed(x, changes) for x in sides[0]], [changed(x, changes) for x in sides[1]])
+        part = changed(placement.sweep.shown(self.part(placement.thickness)), placement.changes)
 
         def s_of(wave: Incidence) -> Complex:
             s = part.s(wave if self.has_axes else replace(wave, phi=0.0))

@@ -3,11 +3,13 @@
 A declaration and its formula are all that the solver, the budget and the laws need.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from labctl.measurement.layers import LayerValue, StatedLayer, values_of
 from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
 from labctl.measurement.placement import Placement
 from labctl.physics.beam import Beam
@@ -29,6 +31,7 @@ class Kind:
     longest_step: float  # of x in the solver, over which S is still nearly linear
     affects: Callable[[Observation], bool] = lambda _: True
     shared_by: Callable[[Observation], Hashable] = lambda _: None  # sweeps with one key have one x
+    of_layer: LayerValue | None = None  # the value that x is added to, if it is a layer's
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,11 @@ class Unknown:
     def is_found(self) -> bool:
         return self.prior == np.inf
 
+    @property
+    def is_in_range(self) -> bool:
+        """Whether it is a layer's value that is to be found. Its prior is then its range."""
+        return self.kind.of_layer is not None and self.kind.of_layer.role != "known"
+
     def affects(self, sweep: Observation) -> bool:
         return self.kind.affects(sweep) and self.kind.shared_by(sweep) == self.group
 
@@ -54,6 +62,40 @@ def unknowns_of(data: Observations, kind: Kind) -> Iterator[Unknown]:
     groups = {kind.shared_by(each): each for each in data.observations if kind.affects(each)}
     for group, sweep in groups.items():
         yield Unknown(kind, group, kind.prior(data.uncertainty, sweep))
+
+
+def layer_unknowns(data: Observations) -> Iterator[Unknown]:
+    """Yield one for each value of a layer that is not exact, and that the band shares."""
+    stacks = dict.fromkeys(each.surroundings for each in data.observations)
+    layers = [layer for each in stacks if each for layer in each.layers]
+    return (layer_unknown(x, layers) for x in values_of(layers) if x.role != "free")
+
+
+def layer_unknown(value: LayerValue, layers: Sequence[StatedLayer]) -> Unknown:
+    """Return the unknown of a value, which is in the sweeps of those among `layers` with it."""
+    return Unknown(_of_layer(value, frozenset(layers)), None, value.sd)
+
+
+@lru_cache(maxsize=256)  # so that the same value of the same stacks is always the same kind
+def _of_layer(value: LayerValue, layers: frozenset[StatedLayer]) -> Kind:
+    owners = {each for each in layers if value in each.values or value in each.exact}
+
+    def count(sweep: Observation) -> int:
+        return len(owners.intersection(sweep.surroundings.layers)) if sweep.surroundings else 0
+
+    def formula(placement: Placement, x: float) -> Placement:
+        moved = placement.deepened(x * value.grows * count(placement.sweep))
+        return replace(moved, changes=(*placement.changes, (value, x)))
+
+    return Kind(
+        value.in_words,
+        value.name,
+        formula,
+        lambda *_: value.sd,
+        longest_step=value.sd * (3 if value.role == "known" else 0.3),
+        affects=lambda sweep: bool(count(sweep)),
+        of_layer=value,
+    )
 
 
 def _thicker(placement: Placement, x: float) -> Placement:

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from labctl.correction.air_gap import with_air_gap
 from labctl.correction.corrected_dataset import CorrectedDataset, checked_correction
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.given_values import converted
 from labctl.errors import InputError
 from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
-from labctl.extraction.models import AUTO, MODELS, NONE, model_named
+from labctl.extraction.layers.result import extract_layers
+from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for, dataset_of
 from labctl.loading.sources import Sources
@@ -71,10 +73,12 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         data = poses.measurements
         try:
             result, doubts, sweeps = _fitted(path, dataset, sources, poses)
+            result = with_air_gap(result, poses.fixture, dataset.air_gap)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     everywhere = np.ones(len(result.frequency_hz), bool)
-    fitted = result.geometry.get("thickness_m") if "thickness" in dataset.fit else None
+    is_fitted = "thickness" in dataset.fit or dataset.model == LAYERS
+    fitted = result.geometry.get("thickness_m") if is_fitted else None
     thicknesses = [fitted[0]] if fitted else data.thicknesses
     result = replace(
         result,
@@ -118,6 +122,9 @@ def _fitted(
     if dataset.model == NONE:
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
         return without_model(dataset, poses), doubts, with_beam_counted(data)
+    if dataset.model == LAYERS:
+        result, sweeps = extract_layers(data)
+        return result, {}, sweeps
     found = extraction(stated_bench(dataset, data), model, "law" in dataset.fit)
     doubts = {"wrong_geometry": poses.geometry_doubts}
     if not poses.geometry_doubts or _is_borne_out(found.result, poses):

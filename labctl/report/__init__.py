@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.data.files import require_room, write_text
-from labctl.data.results import bands_csv, matrices_csv, parameters_csv, response_csv, summary_json
+from labctl.data.results import (
+    bands_csv,
+    layers_csv,
+    matrices_csv,
+    parameters_csv,
+    response_csv,
+    summary_json,
+)
 from labctl.errors import InputError
 from labctl.extraction.bands import reported_bands
 from labctl.extraction.result import Result
@@ -20,7 +27,8 @@ if TYPE_CHECKING:
 # Every release has written these. They are written last, so a folder that has them is whole.
 RESULT_FILES = _TABLE, _SUMMARY, REPORT_FILE = "parameters.csv", "summary.json", "report.html"
 RESPONSE_FILE, MATRICES_FILE, BANDS_FILE = "response.csv", "matrices.csv", "bands.csv"
-ALL_RESULT_FILES = (RESPONSE_FILE, MATRICES_FILE, BANDS_FILE, *RESULT_FILES)
+LAYERS_FILE = "layers.csv"
+ALL_RESULT_FILES = (LAYERS_FILE, RESPONSE_FILE, MATRICES_FILE, BANDS_FILE, *RESULT_FILES)
 
 
 def result_texts(
@@ -40,6 +48,8 @@ def result_texts(
         texts[MATRICES_FILE] = partial(matrices_csv, result)
     if reported_bands(result):
         texts[BANDS_FILE] = partial(bands_csv, result)
+    if any(each.values for each in result.layers):
+        texts[LAYERS_FILE] = partial(layers_csv, result)
     texts[_TABLE], texts[_SUMMARY] = partial(parameters_csv, result), partial(summary_json, result)
     return texts | {REPORT_FILE: report}
 

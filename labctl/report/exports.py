@@ -15,7 +15,7 @@ from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.data.schemas.documents import suggestion
 from labctl.data.touchstone_writer import touchstone_text
 from labctl.errors import InputError
-from labctl.extraction.models import MODELS, NONE
+from labctl.extraction.models import LAYERS, MODELS, NONE
 from labctl.extraction.result import Result
 from labctl.report import MATRICES_FILE
 from labctl.report.images import IMAGE_KINDS, write_images
@@ -92,6 +92,8 @@ def _solver_table(result: Result) -> tuple[Real, Complex]:
     A solver's table holds the diagonal of M, and any other model is refused. So M is passive
     exactly where every parameter is.
     """
+    if result.model == LAYERS:
+        raise InputError("a solver's table holds one material; take each layer's from layers.csv")
     if (model := MODELS.get(result.model)) is None:
         raise InputError("this result has no ε or μ for a solver's table; extract it with a model")
     if beyond := [name for name, x in zip(model.parameters, model.diagonal, strict=True) if not x]:

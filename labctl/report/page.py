@@ -11,6 +11,7 @@ from labctl.report.calibration import calibration_figures, calibration_html
 from labctl.report.checks import checks_html
 from labctl.report.conditions import conditions_html
 from labctl.report.figures import Figure
+from labctl.report.layers import layers_html
 from labctl.report.overlay import Overlay, overlay_gaps
 from labctl.report.parameter_figures import (
     budget_figure,
@@ -57,7 +58,9 @@ def report_html(result: Result, overlay: Overlay | None = None) -> str:
 
 def _sections(result: Result, facts: Summary, overlay: Overlay | None) -> Iterator[_Section]:
     yield _Section("Flags and notes", opening.flags_html(result, facts))
-    if result.parameters:
+    if result.layers:
+        yield _Section("Layers", layers_html(facts))
+    if plotted_names(result):
         yield _parameters(result, facts)
     if result.layer:
         key = html.paragraph("These laws were fitted. Paste the layer into a stack file.", "key")
@@ -85,7 +88,7 @@ def _parameters(result: Result, facts: Summary) -> _Section:
         key.append("The bars above a plot name its flags, and tinted frequencies are not valid.")
     if facts["points"] > most_points(names):
         key.append("The curves are thinned, keeping their extremes.")
-    if len(result.parameters) > len(names):
+    if sum(not x.quantity.is_constant for x in result.parameters.values()) > len(names):
         key.append(f"These are the first {len(names)} of {len(result.parameters)} parameters.")
     key.append("Every value is in parameters.csv.")
     before = html.paragraph(" ".join(key), "key") + html.paragraph(

@@ -27,11 +27,13 @@ _MAX_POINTS = 4001
 
 
 def plotted_names(result: Result) -> list[str]:
-    return list(result.parameters)[:MAX_PARAMETERS]
+    return [name for name, x in result.parameters.items() if not x.quantity.is_constant][
+        :MAX_PARAMETERS
+    ]
 
 
 def most_points(names: Sequence[str]) -> int:
-    return min(_MAX_POINTS, _ALL_POINTS // len(names))
+    return min(_MAX_POINTS, _ALL_POINTS // max(len(names), 1))
 
 
 def parameter_figures(result: Result) -> dict[str, Figure]:

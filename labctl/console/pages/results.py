@@ -18,11 +18,11 @@ from labctl.console.widgets.chart import Chart
 from labctl.console.widgets.dialogs import FormDialog
 from labctl.console.widgets.text import DIM, TONES, Choice, Line, Rows, badge, lines, plain
 from labctl.extraction.flags import FLAGS
-from labctl.report import wording
+from labctl.report import layers, wording
 from labctl.report.time_response import timed_poses
 
 _PARAMETERS, _RESPONSE, _FIT, _FLAGS = "parameters", "response", "fit to S", "flags and notes"
-_TIME = "time response"
+_TIME, _LAYERS = "time response", "layers"
 
 
 class ResultsPage(Page):
@@ -47,7 +47,7 @@ class ResultsPage(Page):
         yield from (self._verdict, self._choice, self._plots, self._scroll)
 
     def enter(self) -> None:
-        has_result, is_text = self.state.outcome is not None, self._view == _FLAGS
+        has_result, is_text = self.state.outcome is not None, self._view in (_FLAGS, _LAYERS)
         self._choice.display = self._plots.display = has_result and not is_text
         self._scroll.display = has_result and is_text
         shown = [each for each in (self._scroll, self._choice) if each.display]
@@ -57,7 +57,7 @@ class ResultsPage(Page):
         if (outcome := self.state.outcome) is None:
             return []
         return [
-            ("↑↓", "scroll" if self._view == _FLAGS else "choose"),
+            ("↑↓", "scroll" if self._view in (_FLAGS, _LAYERS) else "choose"),
             ("v", self._next_view),
             ("m", "extract again"),
             *([("s", "save")] if outcome.saved_in is None else []),
@@ -78,7 +78,8 @@ class ResultsPage(Page):
         result = self.state.outcome.result if self.state.outcome else None
         has_model = bool(result and result.parameters)
         has_response = bool(result and any(each.curves for each in result.response))
-        shown = {_PARAMETERS: has_model, _RESPONSE: has_response, _FIT: has_model}
+        shown = {_PARAMETERS: has_model, _LAYERS: bool(result and result.layers)}
+        shown |= {_RESPONSE: has_response, _FIT: has_model}
         shown |= {_TIME: bool(result and timed_poses(result)), _FLAGS: True}
         return [view for view in shown if shown[view]]
 
@@ -93,8 +94,8 @@ class ResultsPage(Page):
         if not (self._choice.display or self._scroll.display):
             self.enter()
         self._verdict.show(_verdict(outcome))
-        if self._view == _FLAGS:
-            self._notes.show_rows(_notes(outcome))
+        if self._view in (_FLAGS, _LAYERS):
+            self._notes.show_rows(_notes(outcome) if self._view == _FLAGS else _layers(outcome))
             return
         draw = {_PARAMETERS: self._parameters, _RESPONSE: self._response, _FIT: self._fit}
         pair = draw.get(self._view, self._time)(outcome)
@@ -203,6 +204,17 @@ def _verdict(outcome: Outcome) -> Text:
 
 def _tone(flag: str) -> Tone:
     return "bad" if FLAGS[flag].clears_valid else "caution"
+
+
+def _layers(outcome: Outcome) -> Rows:
+    rows = []
+    for stack in layers.stacks(outcome.summary):
+        rows.append((plain("front", DIM), plain("")))
+        for name, bar, thickness, found, stated in layers.layer_rows(stack):
+            drawn = plain(bar, TONES["good"]) + plain(f" {thickness}", "bold")
+            texts = [drawn, *([plain(found)] if found else []), plain(stated, DIM)]
+            rows.append((plain(name), lines(texts)))
+    return rows
 
 
 def _notes(outcome: Outcome) -> Rows:

@@ -12,6 +12,7 @@ from labctl.data.file_name import FileName
 from labctl.data.files import write_text
 from labctl.data.limits import MAX_POSES
 from labctl.data.schemas import plausible
+from labctl.data.schemas.air_gap import AirGap
 from labctl.data.schemas.beam import BeamSpec, GeometryDeviations
 from labctl.data.schemas.conventions import (
     Flipped,
@@ -21,13 +22,15 @@ from labctl.data.schemas.conventions import (
     ports_in,
 )
 from labctl.data.schemas.documents import Document, Lower, Misplaced, Section
+from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.fixtures import Fixture, NamedFixture
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.measurement_record import MeasurementRecord
+from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.poses import Polarization
-from labctl.data.schemas.stack_entries import StackPart
-from labctl.data.schemas.stack_file import Backing
+from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
+from labctl.data.schemas.stack_file import Backing, Layers
 from labctl.data.schemas.stack_values import require_kinds, resolve
 from labctl.data.schemas.standards import (
     CalibrationSpec,
@@ -38,7 +41,7 @@ from labctl.data.schemas.standards import (
     WireGrid,
 )
 from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
-from labctl.extraction.models import AUTO, NONE, model_named
+from labctl.extraction.models import AUTO, LAYERS, NONE, model_named
 
 DATASET_FILE = "dataset.yaml"
 
@@ -101,7 +104,8 @@ class Stack(Section):
     @model_validator(mode="after")
     def _is_known(self) -> Self:
         resolve(self, "front", "back")
-        require_kinds(self, ["front", "back"], (), "in a known layer; give one exact value")
+        advice = "in a known layer; give a value with or without ±, or use model: layers"
+        require_kinds(self, ["front", "back"], [Kind.TOLERANCE], advice)
         return self
 
     @property
@@ -213,7 +217,9 @@ class Dataset(Document):
     fixture: NamedFixture = Fixture()
     offsets: tuple[Offset, Offset] | None = None
     holder: Holder | None = None
+    air_gap: AirGap | None = None
     stack: Stack | None = None
+    layers: Layers | None = None
     ports: Ports | None = None
     reference_impedance: StatedImpedance | None = None
     time_convention: TimeConvention = "exp(+jwt)"
@@ -234,6 +240,25 @@ class Dataset(Document):
     report_at: ReportFrequencies = ()
     record: MeasurementRecord | None = None
     measurements: tuple[MeasurementSpec, ...] = Field(min_length=1, max_length=MAX_POSES)
+
+    @model_validator(mode="after")
+    def _sample_suits_the_model(self) -> Self:
+        require_sound_layers(self, self.measurements)
+        if self.air_gap:
+            self.air_gap.require_fit(self.fixture)
+        if self.air_gap and "law" in self.fit:
+            raise Misplaced(
+                "the laws would not be corrected for air_gap; extract without them, and give the "
+                "result to labctl fit",
+                "fit",
+            )
+        return self
+
+    @property
+    def fitted_layers(self) -> tuple[StackPart, ...]:
+        """The layers that the model `layers` fits, without a metal backing."""
+        layers = self.layers if self.layers and self.model == LAYERS else ()
+        return layers[:-1] if layers[-1:] == (METAL_ENTRY,) else layers
 
     @model_validator(mode="after")
     def _measurements_suit_the_rest(self) -> Self:
@@ -273,6 +298,7 @@ class Dataset(Document):
     def _fault_in(self, each: MeasurementSpec) -> str | None:
         calibration, stack = self.calibration_of(each), each.stack or self.stack
         is_raw, on_metal = bool(calibration or each.reference), bool(stack and stack.backing)
+        on_metal |= bool(self.layers and self.layers[-1] == METAL_ENTRY)
         if not self.fixture.is_free_space and (each.theta or each.polarization != "TE"):
             return "a line or a waveguide has one mode; remove theta and polarization"
         if self.normalised_to_empty and is_raw:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from labctl.data.schemas import plausible
 from labctl.data.schemas.documents import Section, suggestion
@@ -18,6 +18,9 @@ GUIDES = {
     "12": 0.122, "10": 0.1, "8": 0.08, "6": 0.065, "6.5": 0.065, "5": 0.051, "5.1": 0.051,
     "4": 0.043, "4.3": 0.043, "3": 0.034, "3.4": 0.034,
 }  # fmt: skip
+# The narrow walls that are not half of those.
+_HEIGHTS = {"284": 1.34, "187": 0.872, "137": 0.622, "112": 0.497, "90": 0.4, "42": 0.17}
+_INCH = 0.0254  # m
 
 
 class Microstrip(Section):
@@ -25,17 +28,47 @@ class Microstrip(Section):
     impedance: Resistance = 50.0  # of the feeding lines, to which S is referred
 
 
+class Coax(Section):
+    """The diameters of the inner conductor, and of the inside of the outer one."""
+
+    inner: Thickness
+    outer: Annotated[Thickness, plausible.length_up_to(plausible.MAX_GUIDE_WIDTH)]
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.inner >= self.outer:
+            raise ValueError("the inner diameter must be the smaller; check both")
+        return self
+
+
+def _plain_or_with_diameters(given: Any) -> Any:
+    """Read one or the other, so that a fault is not reported for both."""
+    if isinstance(given, dict):
+        return Coax.model_validate(given)
+    return given if isinstance(given, Coax) else TypeAdapter(bool).validate_python(given)
+
+
 class Fixture(Section):
     # The broad wall.
     waveguide: Annotated[Thickness, plausible.length_up_to(plausible.MAX_GUIDE_WIDTH)] | None = None
-    coax: bool = False
+    height: Thickness | None = None  # the narrow wall, which matters only for an air gap
+    coax: Annotated[Coax | bool, BeforeValidator(_plain_or_with_diameters)] = False
     microstrip: Microstrip | None = None
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
         if sum(map(bool, (self.waveguide, self.coax, self.microstrip))) > 1:
             raise ValueError("give one of waveguide, coax and microstrip")
+        if self.height and self.height > (self.waveguide or 0):
+            raise ValueError("height is the narrow wall of a waveguide; give the broad one too")
         return self
+
+    @property
+    def narrow_side(self) -> float:
+        """Return a guide's height in metres: as stated, or as is standard for its width."""
+        inches = (self.waveguide or 0.0) / _INCH
+        standard = (x for name, x in _HEIGHTS.items() if abs(inches / GUIDES[name] - 1) < 0.005)
+        return self.height or next(standard, inches / 2) * _INCH
 
     @property
     def is_free_space(self) -> bool:

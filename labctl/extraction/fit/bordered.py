@@ -87,13 +87,13 @@ class Estimate:
         )
 
 
-def solve(start: Estimate) -> Estimate:
+def solve(start: Estimate, fewest: int = FEWEST_POINTS) -> Estimate:
     """Fit everything that is not exact, from a fit on the right branch that ignored the horns."""
     measurement, weights, values = start.measurement, start.weights, start.values
     posterior, has_moved = NOTHING_UNKNOWN, False
     if count := len(measurement.inexact):
         most = _DERIVATIVES // (count * weights.total.shape[1]) * measurement.sees_plane_wave
-        rows = spread_over(len(values), max(most, FEWEST_POINTS))
+        rows = spread_over(len(values), max(most, fewest))
         few, has_moved = _shared(taken(start, rows) if len(rows) < len(values) else start)
         measurement, posterior = measurement.having(few.measurement.unknowns), few.posterior
         values = few.values if len(rows) == len(values) else values

@@ -139,7 +139,7 @@ def generic_slab(model: Model, poses: Sequence[PoseCoverage]) -> tuple[Problem, 
         )
         for pose in poses
     )
-    return Problem(model, Observations(np.array([SPEED_OF_LIGHT]), tuple(observations))), values
+    return Problem(model, Observations(np.array([model.typical_hz]), tuple(observations))), values
 
 
 def _stand_in(stack: Surroundings, number: int) -> Surroundings:
@@ -163,7 +163,7 @@ def _counts(model: Model, poses: tuple[PoseCoverage, ...]) -> tuple[int, int]:
     jacobian = problem.jacobian(values, problem.points)[:, :, 0].T
     strengths = np.linalg.svd(jacobian * abs(values), compute_uv=False)
     sizes = np.sort(np.append(abs(predicted[0]), 0))
-    rank = np.sum(strengths > RANK_TOLERANCE * max(strengths[0], 0.1))
+    rank = np.sum(strengths > RANK_TOLERANCE * strengths.max(initial=0.1))
     return int(np.sum(np.diff(sizes) > 1e-10)), int(rank)
 
 

@@ -50,7 +50,7 @@ def chi_squared(problem: Problem, sd: Real, values: Complex, points: Index) -> R
 
 def batches(problem: Problem, trials: int) -> list[slice]:
     """Split the trials into batches that fit in the processor's cache."""
-    entries = problem.ties.count * len(problem.model.parameters)
+    entries = problem.ties.count * max(len(problem.model.parameters), 1)
     size = max(_BATCH_ENTRIES // entries, min(_MIN_BATCH, _MAX_ENTRIES // entries), 1)
     count = max(1, round(trials / size))
     return [slice(i * trials // count, (i + 1) * trials // count) for i in range(count)]
@@ -62,6 +62,8 @@ def fit(problem: Problem, sd: Real, start: Complex, points: Index, iterations: i
     Trial i lies at the frequency `points[i]`. `sd[frequency, column]` is the standard deviation of
     each real and imaginary part of S, which weights it.
     """
+    if not start.shape[1]:  # a stack may have no value that is free at each frequency
+        return Fit(start, chi_squared(problem, sd, start, points), np.ones(len(points), bool))
     parts = [
         _fit_batch(problem, sd, start[rows], points[rows], iterations)
         for rows in batches(problem, len(points))

@@ -73,7 +73,7 @@ class Linearised:
         """Return the largest relative error of a parameter, for a unit error of S."""
         power = self._power if self._gradient is None else squared(self._response)
         return np.asarray(
-            (self._deviation(power, 1.0) / np.maximum(abs(self._values), 1)).max(axis=1)
+            (self._deviation(power, 1.0) / np.maximum(abs(self._values), 1)).max(axis=1, initial=0)
         )
 
     def expected_cost(self, variance: Real) -> Real:

@@ -117,6 +117,8 @@ class Posterior:
     root: Real  # [unknown, error]: what each independent error does; C is root·rootᵀ
     causes: Index  # [error]: the unknown that it belongs to
     is_felt: Mask  # [unknown]: its doubt moves the values by more than rounding
+    level: float = 1.0  # the variance of a noise that misleads as much as the data's errors do
+    points: int = 1  # the frequencies that it rests on
 
     @property
     def sd(self) -> Real:
@@ -155,6 +157,7 @@ class Posterior:
         hidden = min(float(moved @ moved) / (4 * equations.tests), equations.most_hidden)
         # But whoever asks for the thickness has chosen to trust the calibration.
         is_trusted = any(each.is_found and each.kind is THICKNESS for each in equations.unknowns)
+        is_trusted |= any(each.is_in_range for each in equations.unknowns)
         response = response_at(level if is_trusted else max(level, hidden))
 
         # The errors of the data go to the unknowns that the data inform, in their declared order.
@@ -165,7 +168,8 @@ class Posterior:
         causes = np.append(order[: by_data.shape[1]], np.arange(len(units)))
         root = units[:, None] * np.hstack([by_data, by_priors])
         felt = equations.matched * np.linalg.norm(response, axis=1)
-        return cls(step * units, root, causes, felt > _UNSEEN * np.sqrt(min(equations.variance, 1)))
+        is_felt = felt > _UNSEEN * np.sqrt(min(equations.variance, 1))
+        return cls(step * units, root, causes, is_felt, level, equations.drift.shape[2])
 
 
 NOTHING_UNKNOWN = Posterior(np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.intp), np.zeros(0, bool))

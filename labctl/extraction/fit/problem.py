@@ -120,6 +120,8 @@ class Problem:
         S is analytic in the parameters, so one real step gives each complex derivative.
         """
         count, here = values.shape[1], values.T
+        if not count:
+            return np.zeros((0, *distinct.shape), complex)
         steps = _STEP * np.maximum(abs(here), 1)
         shifted = np.repeat(here[:, None], count, axis=1)  # [parameter, the one moved, trial]
         shifted.reshape(count**2, -1)[:: count + 1] += steps
@@ -135,6 +137,6 @@ class Problem:
     @cached_property
     def _slab(self) -> SlabTable | None:
         """A slab's entries are quicker to compute than its whole S."""
-        if self.model.is_sheet or self.data.observations[0].is_single_pass:
+        if not self.model.is_slab or self.data.observations[0].is_single_pass:
             return None
         return slab_table(self.model, self.data.observations, self._settings)

@@ -1,4 +1,4 @@
-"""What two things that nobody stated would do to the headline values."""
+"""What the things that nobody stated would do to the headline values."""
 
 import numpy as np
 
@@ -8,14 +8,15 @@ from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.models import Model
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import FOCUS, THICKNESS, Unknown, unknowns_of
+from labctl.measurement.unknowns import FOCUS, THICKNESS, Unknown, layer_unknown, unknowns_of
 
 _THICKNESS_ERROR = 1e-5  # m
 _MAX_NAMED = 3  # parameters
+_MAX_LAYERS = 20  # whose errors are tried
 
 
 def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list[str]:
-    """Return a sentence on an assumed plane wave, and one on a thickness taken as exact.
+    """Return a sentence on an assumed plane wave, and on each kind of value taken as exact.
 
     `values[frequency, parameter]` were fitted with the deviations `sd`, and the sentences give
     the effects at the frequency `point`.
@@ -25,15 +26,21 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
     data, values = here.data, values[rows]
     assumes_plane_wave = data.is_free_space and not data.beam
     assumes_thickness = not (data.uncertainty.thickness or model.is_sheet)
-    if not (np.isfinite(values).all() and (assumes_plane_wave or assumes_thickness)):
+    stacks = dict.fromkeys(each.surroundings for each in data.observations)
+    layers = [layer for each in stacks if each for layer in each.layers][:_MAX_LAYERS]
+    exact = [layer_unknown(value, layers) for each in layers for value in each.exact]
+    if not (np.isfinite(values).all() and (assumes_plane_wave or assumes_thickness or exact)):
         return []
     local = Linearised(here, sd[rows][:, columns], values, here.distinct(values, here.points))
 
-    def effect(errors: dict[Unknown, float]) -> str:
+    def steps(errors: dict[Unknown, float]) -> Complex:
         slopes = Measurement(data).slopes(sample_of(model, values), data, list(errors))
         pairs = zip(slopes, errors.values(), strict=True)
-        steps = np.sum([local.step(change * x, at)[:, 0] for (at, change), x in pairs], axis=0)
-        return f"{_moves(model, values[0], steps)} at {data.frequency_hz[0] / 1e9:.4g} GHz"
+        changes = [local.step(change * x, at)[:, 0] for (at, change), x in pairs]
+        return np.asarray(np.sum(changes, axis=0))
+
+    def effect(errors: dict[Unknown, float]) -> str:
+        return f"{_moves(model, values[0], steps(errors))} at {data.frequency_hz[0] / 1e9:.4g} GHz"
 
     found = []
     if assumes_plane_wave:
@@ -51,6 +58,18 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
             "The thickness was taken as exact. An error of 0.01 mm would move "
             f"{effect(dict(zip(unknowns_of(data, THICKNESS), shares, strict=True)))}. To include "
             "it, state uncertainty: {thickness: 0.01 mm}."
+        )
+    sentences = []
+    for parameter in ("thickness", "eps"):
+        alike = {x: y for x in exact if (y := x.kind.of_layer) and y.parameter == parameter}
+        if alike:
+            worst = max(alike, key=lambda each: abs(steps({each: each.prior})).max())
+            words = alike[worst].error_in_words
+            sentences.append(f"An error of {words} would move {effect({worst: worst.prior})}.")
+    if sentences:
+        found.append(
+            f"The known layers' values with no ± were taken as exact. {' '.join(sentences)} To "
+            "include such errors, write the values like 3 ± 0.03 mm."
         )
     return found
 

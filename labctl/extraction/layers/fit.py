@@ -1,0 +1,196 @@
+"""From the search's candidates to one fitted stack, and any other that fits as well."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.gate import Grid
+from labctl.arrays import Complex, Real, spread_over, squared
+from labctl.errors import InputError
+from labctl.extraction.branch.rational import rational_fit
+from labctl.extraction.branch.refit_outliers import refit_from_neighbours
+from labctl.extraction.fit import bordered
+from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate
+from labctl.extraction.fit.determinacy import poses_of, require_determined, spare_equations
+from labctl.extraction.fit.horns import fit_once, fit_through_horns
+from labctl.extraction.fit.posterior import Equations
+from labctl.extraction.fit.problem import Problem, sample_of
+from labctl.extraction.fit.weights import Weights, initial_weights
+from labctl.extraction.layers.search import Candidate, candidates
+from labctl.extraction.residual import with_usual_errors_weighed
+from labctl.extraction.selection.zero import with_zero
+from labctl.extraction.stack_model import StackModel
+from labctl.extraction.thresholds import DECISIVE, SAME_VALUE
+from labctl.measurement.gating import gated
+from labctl.measurement.layers import LayerValue
+from labctl.measurement.model import Measurement
+from labctl.measurement.unknowns import Unknown
+
+_FINAL_POINTS = 400  # from which the shared values are found
+_GATES = 2
+_POLES = 2  # of the law that stands for a free value in the gate
+_ON_EDGE = 1e-6  # of a range
+_APART = 3.0  # deviations, from which another stack is another answer
+
+
+@dataclass(frozen=True)
+class StackFit:
+    """The fitted stack, with each value within its range."""
+
+    estimate: Estimate
+    on_edge: tuple[LayerValue, ...]
+    rival: Estimate | None  # at fewer frequencies
+    is_complete: bool  # the search has very probably seen every stack that fits
+
+
+def fit_stack(model: StackModel, bench: Measurement) -> StackFit:
+    """Search the ranges, and fit the best stack with everything else that is not exact."""
+    _require_enough(model, bench)
+    problem = Problem(model, bench.on_faces())
+    weights = initial_weights(problem)
+    found, is_complete = candidates(problem, weights.total)
+    best, rival = found[0], None
+    if len(found) > 1:
+        best, rival = _best_and_rival(model, bench, weights, found)
+    estimate = _started(model, _at(bench, best), weights, best.values)
+    if any(each.gating for each in bench.data.observations):
+        estimate = _regated(_solved(estimate))
+    estimate, on_edge = _within_ranges(_solved(with_zero(estimate), _FINAL_POINTS))
+    return StackFit(estimate, on_edge, rival, is_complete)
+
+
+def _require_enough(model: StackModel, bench: Measurement) -> None:
+    poses, count = poses_of(bench.data), len(bench.data.frequency_hz)
+    sought = [each.kind.name for each in bench.unknowns if each.is_in_range]
+    try:
+        require_determined(model, poses)
+    except InputError:
+        raise InputError(
+            f"layers: these poses cannot give {' and '.join(model.parameters)} at each frequency; "
+            "add sweeps at other angles, or write a range in place of free"
+        ) from None
+    if len(sought) > (held := 2 * spare_equations(model, poses) * count):
+        beside = f" beside {' and '.join(model.parameters)}" if model.parameters else ""
+        raise InputError(
+            f"layers: these data hold {held} numbers{beside}, which are too few for "
+            f"{', '.join(sought)}; add sweeps at other angles or frequencies, or state more values"
+        )
+
+
+def _at(bench: Measurement, start: Candidate) -> Measurement:
+    moved = (x for x in bench.unknowns if x.kind.of_layer in start.changes)
+    return bench.having(replace(x, value=start.changes[_value(x)]) for x in moved)
+
+
+def _value(unknown: Unknown) -> LayerValue:
+    assert unknown.kind.of_layer is not None
+    return unknown.kind.of_layer
+
+
+def _started(model: StackModel, bench: Measurement, weights: Weights, values: Complex) -> Estimate:
+    problem, best = fit_once(model, bench, weights.total, values)
+    if model.free:
+        refit_from_neighbours(problem, weights.total, best)
+    return Estimate(bench, problem, best, weights)
+
+
+def _solved(start: Estimate, points: int = FEWEST_POINTS) -> Estimate:
+    """Run the solver, and bring the sweeps on the faces up to its very last step."""
+    found = bordered.solve(start, points)
+    if found.problem is not start.problem:
+        return found
+    bench, model = found.measurement, found.problem.model
+    return Estimate(
+        bench, *fit_through_horns(model, bench, found.weights, found.values), found.posterior
+    )
+
+
+def _edge(unknown: Unknown) -> float | None:
+    """Return the end of its range that an unknown has reached or passed, as an amount of it."""
+    value = unknown.kind.of_layer
+    if value is None or value.role != "range":
+        return None
+    half = (value.high - value.low) / 2
+    return (
+        float(np.copysign(half, unknown.value))
+        if abs(unknown.value) > half * (1 - _ON_EDGE)
+        else None
+    )
+
+
+def _within_ranges(free: Estimate) -> tuple[Estimate, tuple[LayerValue, ...]]:
+    """Hold each value that has left its range on the edge, and fit the others again."""
+    estimate, held = free, list[Unknown]()
+    while outside := [x for x in estimate.measurement.inexact if _edge(x) is not None]:
+        worst = max(outside, key=lambda each: abs(each.value) / each.prior)
+        held.append(worst := replace(worst, value=_edge(worst) or 0.0))
+        bench, model = estimate.measurement.having([replace(worst, prior=0.0)]), free.problem.model
+        assert isinstance(model, StackModel)
+        estimate = _solved(_started(model, bench, free.weights, estimate.values))
+    if not held:
+        return free, ()
+    bench = estimate.measurement.having(held)
+    return replace(estimate, measurement=bench, posterior=free.posterior), tuple(map(_value, held))
+
+
+def _best_and_rival(
+    model: StackModel, bench: Measurement, weights: Weights, found: list[Candidate]
+) -> tuple[Candidate, Estimate | None]:
+    """Fit each candidate through the whole forward model, and compare them by χ²."""
+    rows = spread_over(len(weights.noise), FEWEST_POINTS)
+    few, weights = bench.take(rows), weights.take(rows)
+    is_tested = spare_equations(model, poses_of(bench.data)) > 0
+    found = [each for each in found if is_tested or each.is_tied]
+    fits = [
+        _within_ranges(_solved(_started(model, _at(few, each), weights, each.values[rows])))[0]
+        for each in found
+    ]
+    costs = np.array([_cost(each) if is_tested else 0.0 for each in fits])
+    least = fits[int(costs.argmin())]
+    if is_tested and least.measurement.inexact:
+        costs /= Equations.of(least.measurement, least.problem, weights, least.values).level
+    costs += [sum((x.value / x.prior) ** 2 for x in y.measurement.inexact) for y in fits]
+    first, *others = np.argsort(costs, kind="stable").tolist()
+    # The size of the errors is itself uncertain, so the lead must be twice the usual one.
+    near = (fits[i] for i in others if costs[i] < costs[first] + 2 * DECISIVE)
+    return found[first], next((each for each in near if _differs(each, fits[first])), None)
+
+
+def _cost(estimate: Estimate) -> float:
+    residual = estimate.problem.residual(estimate.values) / estimate.weights.total
+    return float(np.nan_to_num(squared(residual).sum(), nan=np.inf))
+
+
+def _differs(other: Estimate, best: Estimate) -> bool:
+    pairs = zip(other.measurement.inexact, best.measurement.inexact, best.posterior.sd, strict=True)
+    if any(x.is_in_range and abs(x.value - y.value) > _APART * sd for x, y, sd in pairs):
+        return True
+    if any(each.is_in_range for each in best.measurement.inexact):
+        return bool(np.any(_gap(other, best) > 50 * SAME_VALUE))  # they move with those values
+    return bool(np.any(_gap(other, best) > SAME_VALUE))
+
+
+def _gap(other: Estimate, best: Estimate) -> Real:
+    shares = abs(other.values - best.values) / np.maximum(abs(best.values), 1)
+    return np.asarray(np.median(shares, axis=0))
+
+
+def _regated(estimate: Estimate) -> Estimate:
+    """Gate what the stack leaves of each sweep, with a smooth law for each free value."""
+    model, f = estimate.problem.model, estimate.problem.data.frequency_hz
+    assert isinstance(model, StackModel)
+    grid, start = Grid(f), estimate
+    for _ in range(_GATES):
+        bench, smooth = estimate.measurement, np.nan_to_num(estimate.values.T)
+        if model.free and len(f) > 4 * _POLES:
+            smooth = rational_fit(f, smooth, np.ones(smooth.shape), _POLES, ~model.diagonal)
+        pairs = zip(
+            bench.data.observations, bench.predicted(sample_of(model, smooth.T)), strict=True
+        )
+        sweeps = tuple(gated(grid, sweep, s) for sweep, s in pairs)
+        if all(new is old for new, old in zip(sweeps, bench.data.observations, strict=True)):
+            break
+        bench = replace(bench, data=replace(bench.data, observations=sweeps))
+        weights = initial_weights(Problem(model, bench.on_faces()))
+        estimate = _solved(_started(model, bench, weights, estimate.values))
+    return estimate if estimate is start else with_usual_errors_weighed(estimate)
