@@ -35,6 +35,7 @@ class LayerValue:
     places: tuple[tuple[int, int, complex], ...] = ()
     # What one unit of it is at each frequency, such as the deviation of an earlier result.
     shape: Callable[[Real], Real] | None = None
+    of: "LayerValue | None" = None  # the value that it is added to with that shape, as a slope is
 
     @property
     def name(self) -> str:
@@ -94,10 +95,11 @@ class Layers:
         return sum(each.thickness for each in self.layers)
 
     def s(self, wave: Incidence) -> Complex:
+        frequency_hz = wave.k0 * (SPEED_OF_LIGHT / (2 * np.pi))
         changes: dict[LayerValue, Any] = defaultdict(float)
         for value, by in self.changes:
-            changes[value] = changes[value] + by
-        frequency_hz = wave.k0 * (SPEED_OF_LIGHT / (2 * np.pi))
+            shape = value.shape(frequency_hz) if value.of and value.shape else 1
+            changes[value.of or value] = changes[value.of or value] + by * shape
         return stack_s([each.at(frequency_hz, changes) for each in self.layers], wave)
 
 

@@ -78,7 +78,7 @@ def layer_unknown(value: LayerValue, layers: Sequence[StatedLayer]) -> Unknown:
 
 @lru_cache(maxsize=256)  # so that the same value of the same stacks is always the same kind
 def _of_layer(value: LayerValue, layers: frozenset[StatedLayer]) -> Kind:
-    owners = {each for each in layers if value in each.values or value in each.exact}
+    owners = {each for each in layers if (value.of or value) in (*each.values, *each.exact)}
 
     def count(sweep: Observation) -> int:
         return len(owners.intersection(sweep.surroundings.layers)) if sweep.surroundings else 0

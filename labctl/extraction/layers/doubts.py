@@ -1,42 +1,39 @@
-"""What a fitted stack cannot say, and what it takes for granted, in words."""
+"""What a fitted stack cannot say, in words."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from labctl.arrays import Real, spread_over
-from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate, taken
-from labctl.extraction.fit.posterior import Equations, Posterior
+from labctl.arrays import Real
+from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.layers.fit import StackFit
 from labctl.extraction.layers.table import shared_rows
-from labctl.extraction.stack_model import StackModel
 from labctl.measurement.layers import LayerValue
-from labctl.measurement.unknowns import FOCUS, Unknown, layer_unknown, unknowns_of
 
 # Two values are not parted if their correlation is above the first number, and the deviation of
 # one of them is above the second as a share of its value.
 _CORRELATED, _LOOSE = 0.95, 0.1
 _HARDLY_NARROWED = 0.7  # of the deviation that a range has by itself
-_PROBE = 1e-3  # of an error; so small a prior is not moved by the data
-_MAX_NAMED = 3
 
 
-def amount(value: LayerValue, number: float, sd: float | None = None) -> str:
+def amount(value: LayerValue, number: float, sd: float | None = None, digits: int = 4) -> str:
     """Write a value, in millimetres if it is a length."""
     scale, unit = (1e3, " mm") if value.quantity.endswith("_m") else (1, "")
     spread = "" if sd is None else f" ± {sd * scale:.2g}"
-    return f"{number * scale:.4g}{spread}{unit}"
+    return f"{number * scale:.{digits}g}{spread}{unit}"
 
 
-def edge_notes(found: StackFit) -> Iterator[str]:
+def edge_notes(found: StackFit, fits: bool) -> Iterator[str]:
     rows = shared_rows(found.estimate)
-    for value in found.on_edge:
+    for value, beyond in found.on_edge.items():
         number = rows[value][0].value
         side = "upper" if number > value.stated else "lower"
+        hint = "The true value may lie beyond it"
+        if fits and beyond > 0:
+            hint = f"The data would put it at {amount(value, beyond)}"
         yield (
             f"{_capital(value.in_words)} ended on the {side} edge of its range, at "
-            f"{amount(value, number)}. The true value may lie beyond it, so widen the range."
+            f"{amount(value, number)}. {hint}, so widen the range."
         )
 
 
@@ -101,61 +98,6 @@ def _determined(
         f"If {second.in_words} is {amount(second, b.value)}, then {first.in_words} is "
         f"{amount(first, a.value, left)}. Measure one of them to narrow the other."
     )
-
-
-def assumptions(estimate: Estimate) -> Iterator[str]:
-    """Say what a beam that nobody stated would do, and a small error of an exact value."""
-    few = taken(estimate, spread_over(len(estimate.values), FEWEST_POINTS // 2))
-    bench, model, data = few.measurement, few.problem.model, few.measurement.data
-    assert isinstance(model, StackModel)
-    errors = [layer_unknown(x, model.layers) for layer in model.layers for x in layer.exact]
-    if data.is_free_space and not data.beam:
-        errors += [replace(each, prior=1.0) for each in unknowns_of(data, FOCUS)]
-    if not errors:
-        return
-    bench = bench.having(replace(each, prior=_PROBE * each.prior) for each in errors)
-    equations = Equations.of(bench, few.problem, few.weights, few.values)
-    unknowns, root = bench.inexact, Posterior.of(equations).root
-    places = {each.kind: i for i, each in enumerate(unknowns)}
-    moves = {x: root[:, places[x.kind] - len(unknowns)] / _PROBE for x in errors}
-    steps, middle = np.array([x.kind.longest_step for x in unknowns]), len(few.values) // 2
-
-    def effects(error: Unknown) -> list[tuple[float, str]]:
-        """Return each change in words, after its share of the value, from the largest."""
-        found = [
-            (abs(by / (value.stated + x.value)), f"{value.in_words} by {_rough(value, by)}")
-            for x, by in zip(unknowns, moves[error], strict=True)
-            if (value := x.kind.of_layer) and value.role == "range"
-        ]
-        drifts = moves[error] / steps @ equations.drift[:, :, middle]
-        for name, by, value in zip(model.parameters, drifts, few.values[middle], strict=True):
-            found.append((abs(by) / max(abs(value), 1), f"{name} by {abs(by):.2g}"))
-        return sorted(found, reverse=True)[:_MAX_NAMED]
-
-    def in_words(error: Unknown) -> str:
-        *most, last = (text for _, text in effects(error))
-        return f"{', '.join(most)} and {last}" if most else last
-
-    if not effects(errors[0]):
-        return
-    if errors[-1].kind is FOCUS:
-        yield (
-            "A plane wave was assumed. A focused beam with a waist of two wavelengths would move "
-            f"{in_words(errors.pop())}. If horns or lenses made these measurements, state their "
-            "waist with the key beam."
-        )
-    if errors:
-        worst = max(errors, key=effects)
-        assert worst.kind.of_layer is not None
-        yield (
-            f"The values with no range and no ± were taken as exact. An error of "
-            f"{worst.kind.of_layer.error_in_words} would move {in_words(worst)}. To include such "
-            "an error, write the value with ±."
-        )
-
-
-def _rough(value: LayerValue, by: float) -> str:
-    return amount(value, float(f"{abs(by):.2g}"))
 
 
 def _capital(text: str) -> str:

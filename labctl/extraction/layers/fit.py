@@ -20,7 +20,7 @@ from labctl.extraction.layers.search import Candidate, candidates
 from labctl.extraction.residual import with_usual_errors_weighed
 from labctl.extraction.selection.zero import with_zero
 from labctl.extraction.stack_model import StackModel
-from labctl.extraction.thresholds import DECISIVE, SAME_VALUE
+from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, NOTABLE_RESIDUAL, SAME_VALUE
 from labctl.measurement.gating import gated
 from labctl.measurement.layers import LayerValue
 from labctl.measurement.model import Measurement
@@ -38,7 +38,7 @@ class StackFit:
     """The fitted stack, with each value within its range."""
 
     estimate: Estimate
-    on_edge: tuple[LayerValue, ...]
+    on_edge: dict[LayerValue, float]  # with where each lay before it was held there
     rival: Estimate | None  # at fewer frequencies
     is_complete: bool  # the search has very probably seen every stack that fits
 
@@ -118,19 +118,21 @@ def _edge(unknown: Unknown) -> float | None:
     )
 
 
-def _within_ranges(free: Estimate) -> tuple[Estimate, tuple[LayerValue, ...]]:
+def _within_ranges(free: Estimate) -> tuple[Estimate, dict[LayerValue, float]]:
     """Hold each value that has left its range on the edge, and fit the others again."""
     estimate, held = free, list[Unknown]()
+    beyond = {}
     while outside := [x for x in estimate.measurement.inexact if _edge(x) is not None]:
         worst = max(outside, key=lambda each: abs(each.value) / each.prior)
+        beyond[_value(worst)] = _value(worst).stated + worst.value
         held.append(worst := replace(worst, value=_edge(worst) or 0.0))
         bench, model = estimate.measurement.having([replace(worst, prior=0.0)]), free.problem.model
         assert isinstance(model, StackModel)
         estimate = _solved(_started(model, bench, free.weights, estimate.values))
     if not held:
-        return free, ()
+        return free, {}
     bench = estimate.measurement.having(held)
-    return replace(estimate, measurement=bench, posterior=free.posterior), tuple(map(_value, held))
+    return replace(estimate, measurement=bench, posterior=free.posterior), beyond
 
 
 def _best_and_rival(
@@ -148,7 +150,10 @@ def _best_and_rival(
     costs = np.array([_cost(each) if is_tested else 0.0 for each in fits])
     least = fits[int(costs.argmin())]
     if is_tested and least.measurement.inexact:
-        costs /= Equations.of(least.measurement, least.problem, weights, least.values).level
+        # An error of the calibration that one stack takes up wholly leaves no residual there.
+        unseen = min(NOTABLE_RESIDUAL, 2 * float(np.median(weights.total)))
+        level = Equations.of(least.measurement, least.problem, weights, least.values).level
+        costs /= max(level, len(rows) * float(np.mean((unseen / weights.total) ** 2)))
     costs += [sum((x.value / x.prior) ** 2 for x in y.measurement.inexact) for y in fits]
     first, *others = np.argsort(costs, kind="stable").tolist()
     # The size of the errors is itself uncertain, so the lead must be twice the usual one.
@@ -166,7 +171,7 @@ def _differs(other: Estimate, best: Estimate) -> bool:
     if any(x.is_in_range and abs(x.value - y.value) > _APART * sd for x, y, sd in pairs):
         return True
     if any(each.is_in_range for each in best.measurement.inexact):
-        return bool(np.any(_gap(other, best) > 50 * SAME_VALUE))  # they move with those values
+        return bool(np.any(_gap(other, best) > NEAR_VALUE))  # they move with those values
     return bool(np.any(_gap(other, best) > SAME_VALUE))
 
 

@@ -61,16 +61,14 @@ def parameters(
     for value in shared_rows(estimate):
         groups[parameter_name(value)].append(value)
     unknowns, root = estimate.measurement.inexact, estimate.posterior.root
-    roots = {each.kind.of_layer: row for each, row in zip(unknowns, root, strict=True)}
-    moves = np.zeros((len(groups), root.shape[1]), complex)
-    for move, (name, values) in zip(moves, groups.items(), strict=True):
+    moves = np.zeros((len(f), len(groups), root.shape[1]), complex)
+    for move, (name, values) in zip(moves.swapaxes(0, 1), groups.items(), strict=True):
         scale = 1e3 if values[0].quantity.endswith("_m") else 1
-        move += scale * sum(each.direction * roots[each] for each in values)
-        budget = {
-            source: (np.full(len(f), x.real), np.full(len(f), x.imag))
-            for source, x in _budget(estimate, assessment, move).items()
-        }
-        re_sd, im_sd = (np.full(len(f), np.linalg.norm(part)) for part in (move.real, move.imag))
+        for each, row in zip(unknowns, root, strict=True):
+            if (part := each.kind.of_layer) and (part.of or part) in values:
+                move += scale * part.direction * (part.shape(f)[:, None] if part.shape else 1) * row
+        budget = _budget(estimate, assessment, move)
+        re_sd, im_sd = (np.linalg.norm(x, axis=1) for x in (move.real, move.imag))
         best, second = (np.full(len(f), scale * _whole(x, values)) for x in (estimate, rival))
         found[name] = Parameter(best, re_sd, im_sd, budget, second, quantity=_quantity(values[0]))
     if len(f) * (2 * len(found)) ** 2 > _MAX_COVARIANCES:
@@ -86,11 +84,13 @@ def _whole(estimate: Estimate | None, values: list[LayerValue]) -> complex:
     return values[0].centre + sum(x.value * y.direction for x in own if (y := x.kind.of_layer))
 
 
-def _budget(estimate: Estimate, assessment: Assessment, move: Complex) -> dict[str, complex]:
-    """Split what each error of the posterior does to one value among the sources."""
+def _budget(
+    estimate: Estimate, assessment: Assessment, move: Complex
+) -> dict[str, tuple[Real, Real]]:
+    """Split `move[frequency, error]`, what each error does to one value, by source."""
     unknowns, posterior = estimate.measurement.inexact, estimate.posterior
     squares = move.real**2 + 1j * move.imag**2
-    by_data, by_priors = np.split(squares, [len(move) - len(unknowns)])
+    by_data, by_priors = np.split(squares.T, [move.shape[1] - len(unknowns)])
     # The errors of the data count as in the solver: all but noise hardly average over the band.
     weights, count = assessment.weights, posterior.points
     parts = {"noise": weights.noise / np.sqrt(count), **weights.errors}
@@ -98,12 +98,11 @@ def _budget(estimate: Estimate, assessment: Assessment, move: Complex) -> dict[s
         x: count * float(np.mean((y / estimate.weights.total) ** 2)) for x, y in parts.items()
     }
     levels["misfit"] = max(posterior.level - sum(levels.values()), 0)
-    found = defaultdict(
-        complex, {x: by_data.sum() * y / sum(levels.values()) for x, y in levels.items()}
-    )
+    found = {x: by_data.sum(axis=0) * y / sum(levels.values()) for x, y in levels.items()}
     for each, square in zip(unknowns, by_priors, strict=True):
-        found["ranges" if each.is_in_range else each.kind.source] += square
-    return {source: complex(np.sqrt(x.real), np.sqrt(x.imag)) for source, x in found.items()}
+        source = "ranges" if each.is_in_range else each.kind.source
+        found[source] = found.get(source, 0) + square
+    return {source: (np.sqrt(x.real), np.sqrt(x.imag)) for source, x in found.items()}
 
 
 def _covariance(estimate: Estimate, assessment: Assessment, moves: Complex) -> tuple[Real, Real]:
@@ -115,10 +114,8 @@ def _covariance(estimate: Estimate, assessment: Assessment, moves: Complex) -> t
     free = np.pad(free, [(0, 0), (0, 0), (0, max(len(sources) - free.shape[2], 0))])
     # The assessment has its errors source by source.
     order = np.argsort([sources.index(each) for each in sources], kind="stable").astype(np.intp)
-    shared = np.pad(
-        as_parts(moves[None, :, order]), [(0, 0), (0, 0), (0, free.shape[2] - len(order))]
-    )
-    errors = np.concatenate([free, shared.repeat(count, axis=0)], axis=1)
+    shared = np.pad(as_parts(moves[:, :, order]), [(0, 0), (0, 0), (0, free.shape[2] - len(order))])
+    errors = np.concatenate([free, shared], axis=1)
     covariance = errors @ errors.mT
     if size:
         covariance[:, : 2 * size, : 2 * size] = assessment.covariance

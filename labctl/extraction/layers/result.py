@@ -14,6 +14,7 @@ from labctl.extraction.flags import FLAGS
 from labctl.extraction.layers import doubts
 from labctl.extraction.layers.fit import StackFit, fit_stack
 from labctl.extraction.layers.parameters import parameters
+from labctl.extraction.layers.suspects import Suspects
 from labctl.extraction.layers.table import moved_far, shared_rows, stack_layers
 from labctl.extraction.notes import noise_notes
 from labctl.extraction.poses import plane_wave_sweeps, pose_fits
@@ -39,16 +40,20 @@ def extract_layers(data: Observations) -> tuple[Result, Sequence[Observation]]:
 
 
 def _result(found: StackFit) -> Result:
+    suspects, unparted = Suspects.of(found.estimate), list(doubts.not_parted(found.estimate))
+    geometry, notes = findings(found.estimate, found.estimate)
+    notes = [*moved_far(found.estimate), *unparted, *notes]
+    if not found.on_edge:
+        notes = [*suspects.notes(), *notes]
+        found = replace(found, estimate=suspects.counted(found.estimate))
     estimate, assessment = found.estimate, assess(found.estimate)
     problem, bench = estimate.problem, estimate.measurement
     known = assessment.sd_without("misfit")
     size = thresholds.MAX_RELATIVE_SD * np.maximum(abs(estimate.values), 1)
     is_loose = ~(np.maximum(known.real, known.imag) < size)
-    unparted = list(doubts.not_parted(estimate))
     flags = _flags(found, assessment, is_loose) | {"not_parted": bool(unparted)}
-    geometry, notes = findings(estimate, estimate)
     geometry["thickness_m"] = estimate.found(lambda each: each.placements[0].depth)
-    notes = [*_faults(found, flags), *moved_far(estimate), *unparted, *notes]
+    notes = [*_faults(found, flags), *notes]
     fitted = parameters(estimate, assessment, found.rival, ~is_loose)
     result = Result(
         problem.model.name,
@@ -61,7 +66,7 @@ def _result(found: StackFit) -> Result:
         geometry=geometry,
         partial_flags=("ill_conditioned",),
         covariance=fitted.covariance,
-        assumptions=tuple(doubts.assumptions(estimate)),
+        assumptions=tuple(suspects.assumptions()),
         shared_errors=fitted.shared_errors,
     )
     points = np.flatnonzero(result.valid | ~result.valid.any())
@@ -76,7 +81,9 @@ def _flags(found: StackFit, assessment: Assessment, is_loose: Mask) -> dict[str,
     noise = np.sqrt(2 * np.mean(assessment.weights.noise**2, axis=1))
     beyond = np.sqrt(np.maximum(residual**2 - noise**2, 0))
     # The values are those of the whole band, so they fall together if much of it does not fit.
-    is_far = not np.median(beyond) < thresholds.RIPPLE
+    is_far = not np.median(beyond) < thresholds.RIPPLE * (
+        1 if assessment.misfit.mean() > 0.5 else 2
+    )
     is_gross = assessment.misfit & ~(beyond < thresholds.GROSS_RESIDUAL)
     is_active = estimate.values.imag > thresholds.SIGNIFICANT * assessment.sd.imag + 1e-9
     losses = [row for x, (row,) in shared_rows(estimate).items() if x.role == "loss"]
@@ -93,7 +100,7 @@ def _flags(found: StackFit, assessment: Assessment, is_loose: Mask) -> dict[str,
 
 
 def _faults(found: StackFit, flags: dict[str, Mask | bool]) -> list[str]:
-    notes = list(doubts.edge_notes(found))
+    notes = list(doubts.edge_notes(found, fits=not np.all(flags["no_fit"])))
     if found.rival:
         notes.append(doubts.rival_note(found.estimate, found.rival))
     if not found.is_complete:

@@ -13,7 +13,7 @@ from labctl.arrays import Complex, Index, Real, squared
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.stack_model import StackModel
-from labctl.extraction.thresholds import DECISIVE, RIPPLE, SMOOTH_COUNT
+from labctl.extraction.thresholds import DECISIVE, RIPPLE, SMOOTH_COUNT, WORKING_BENCH
 from labctl.measurement.layers import Changes, LayerValue, values_of
 from labctl.measurement.placement import Placement
 
@@ -192,7 +192,9 @@ def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
             break
 
     kept: list[int] = []
-    for i in np.flatnonzero(_variance(residual) < _NEARLY_AS_GOOD * least + _FINEST**2).tolist():
+    for i in np.flatnonzero(
+        _variance(residual) < _NEARLY_AS_GOOD * least + WORKING_BENCH**2
+    ).tolist():
         if len(kept) < _MAX_CANDIDATES and not _is_among(search, u[i], score[i], u[kept]):
             kept.append(i)
     found = []
