@@ -36,13 +36,14 @@ from labctl.data.schemas.documents import (
 from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL, as_parsed, converted
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
+from labctl.data.schemas.limited_quantities import known_name
 from labctl.data.schemas.measurement_record import LabFields, Text
 from labctl.data.schemas.poses import Polarization, Pose, Poses
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
 from labctl.data.schemas.stack_file import Layers
 from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
-from labctl.data.units import Angle, Thickness
+from labctl.data.units import Angle, Thickness, plain_number
 from labctl.errors import InputError
 from labctl.extraction.models import AUTO, LAYERS, NONE, model_named
 from labctl.physics.incidence import wavenumber
@@ -56,6 +57,10 @@ FOUR_PORTS_ASSUMED = (
 Method = Literal["trl", "trm", "grl", "plate", "empty", "analyser"]
 _LineLength = Annotated[Thickness, plausible.length_up_to(plausible.MAX_TRAVEL)]
 _Radius = Annotated[Thickness, plausible.length_up_to(plausible.MAX_RADIUS)]
+_WantedDeviations = dict[
+    Annotated[str, BeforeValidator(known_name)],
+    Annotated[float, BeforeValidator(plain_number), Field(gt=0)],
+]
 
 
 def examples_folder() -> Path:
@@ -143,6 +148,7 @@ class Config(Document):
     rough: (
         Annotated[StackPart, BeforeValidator(_with_any_thickness), AfterValidator(exact)] | None
     ) = None
+    wanted: _WantedDeviations = Field(default_factory=dict)  # by quantity, such as dk or df
     simulation: Simulation | None = None
     # These go into the run's dataset, whose schema checks them.
     uncertainty: Uncertainty = Uncertainty()
@@ -206,6 +212,10 @@ class Config(Document):
                 "this is missing; add it, or write model: none for R and T alone",
                 "sample",
                 "thickness",
+            )
+        if self.wanted and not self.rough:
+            raise Misplaced(
+                "this needs the sample's rough values, like rough: {eps: 2.5}", "wanted"
             )
         if self.back_reflection and not self.can_reflect_from_the_back:
             raise Misplaced(

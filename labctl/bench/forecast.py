@@ -35,7 +35,7 @@ from labctl.physics.incidence import IS_TRANSMISSION
 from labctl.physics.stack import Layer, Sheet
 
 TASK_S = 30.0  # allowed for each thing that the operator does
-_POINT_OVER_BANDWIDTH = 1.2  # an analyser's time for a point, in units of 1/IF bandwidth
+POINT_OVER_BANDWIDTH = 1.2  # an analyser's time for a point, in units of 1/IF bandwidth
 _SWEEP_OVERHEAD_S = 0.2
 _ANGLES = range(10, 80, 5)
 
@@ -55,7 +55,7 @@ class Schedule:
 def schedule(config: Config, steps: Sequence[Step]) -> Schedule:
     """Return the operator's tasks and the sweeps in order, with the expected time."""
     axes, sweep = config.axes.named(), config.sweep
-    one_way = _POINT_OVER_BANDWIDTH * sweep.points * sweep.averages / sweep.if_bandwidth
+    one_way = POINT_OVER_BANDWIDTH * sweep.points * sweep.averages / sweep.if_bandwidth
     arrangement = Arrangement(Setup.EMPTY, steps[0].arrangement.horns)
     lines, seconds = [(True, instruction(config, None, arrangement))], 0.0
     angles = {name: 0.0 for name, axis in axes.items() if not axis.is_manual}
@@ -130,7 +130,10 @@ def spills(config: Config) -> list[str]:
 
 
 def deviations(config: Config) -> dict[str, float]:
-    """Return each parameter's standard deviation for the rough sample, as the band's median."""
+    """Return each parameter's deviation for one fixed error in S, which is quick and ranks poses.
+
+    The deviations that a run will have come from `rehearsal`.
+    """
     model, poses = planned_model(config), measured_poses(config)
     frequency_hz = np.linspace(config.sweep.start, config.sweep.stop, 21)
     values = _rough_values(config, frequency_hz)

@@ -9,7 +9,7 @@ from labctl.arrays import Complex, Real
 from labctl.bench.events import Finding
 from labctl.bench.session import Bench
 
-_LEAST_MARGIN_DB = 20.0  # over the noise; with less, a sweep's phase is uncertain by 4° or more
+LEAST_MARGIN_DB = 20.0  # over the noise; with less, a sweep's phase is uncertain by 4° or more
 _FLOOR = 1e-15  # stands for zero, which has no level in decibels
 
 
@@ -33,10 +33,8 @@ def try_sweeps(bench: Bench, has_thru: bool) -> dict[str, Any]:
     for row in zip(names, level, noise, strict=True):
         cells = (f"{name} {x:z4.0f} ({n:z.0f})".ljust(15) for name, x, n in zip(*row, strict=True))
         bench.tell(Finding(f"  {'  '.join(cells)}".rstrip()))
-    # From the fixed horn to the other one, or back to itself if it stands alone.
-    half = len(ports) // 2
-    margin = float((level - noise)[half:, : max(half, 1)].max())
-    if margin < _LEAST_MARGIN_DB:
+    margin = facts["margin_db"] = signal_to_noise(*sweeps)
+    if margin < LEAST_MARGIN_DB:
         text = (
             f"The signal is only {margin:z.0f} dB above the noise. If the holder is empty and the "
             "horns face each other, check the cables, the horns' ports and the power."
@@ -47,6 +45,13 @@ def try_sweeps(bench: Bench, has_thru: bool) -> dict[str, Any]:
         facts["switch_terms_db"] = None if terms is None else _rms_db(terms.values).tolist()
         bench.tell(Finding(_about_switch_terms(facts["switch_terms_db"])))
     return facts
+
+
+def signal_to_noise(first: Complex, second: Complex) -> float:
+    """Return it in dB, from the fixed horn to the other one, or back to a horn that is alone."""
+    half = first.shape[1] // 2
+    margins = _rms_db(second) - _rms_db((second - first) / np.sqrt(2))
+    return float(margins[half:, : max(half, 1)].max())
 
 
 def _rms_db(values: Complex) -> Real:

@@ -18,13 +18,12 @@ from labctl.bench.transcript import Transcript
 from labctl.bench.worker_thread import work_the_bench
 from labctl.bench.zeroing import find_zero
 from labctl.cli.app import FAILED_VERIFICATION
+from labctl.cli.expectation import expectation_facts, show_expectation
 from labctl.cli.operator import TerminalOperator, has_terminal
 from labctl.cli.series import conclude_run
 from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
 from labctl.data.schemas.given_values import converted
-from labctl.extraction.models import NONE
-from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.report.wording import duration
 
 _SIMULATED_SAMPLE = (
@@ -84,15 +83,12 @@ def check_config(
             "operator_s": plan.tasks * forecast.TASK_S,
             "warnings": forecast.warnings(file.config),
         }
-        if file.config.rough and file.config.model != NONE:
-            facts["deviations"] = forecast.deviations(file.config)
-            if best := forecast.best_poses(file.config):
-                poses = [dict(pose) for pose in best.poses]
-                facts["proposal"] = {"poses": poses, "deviations": forecast.deviations(best)}
+        facts |= expectation_facts(replace(file, config=as_set), facts.get("sweep"))
         if as_json:
             show_json(facts)
         else:
             _show_check(person, file.config, plan, facts)
+            show_expectation(person, file, facts)
 
 
 def zero_turntable(config: Path) -> None:
@@ -131,22 +127,3 @@ def _show_check(
     )
     for warning in facts["warnings"]:
         person.say(warning, "yellow")
-
-    def listed(deviations: dict[str, float]) -> str:
-        return ", ".join(f"{name} ±{sd:.2g}" for name, sd in deviations.items())
-
-    if "deviations" not in facts:
-        if config.model != NONE:
-            person.say(
-                "To see the expected uncertainties, add a key like rough: {eps: 2.5}.", "dim"
-            )
-        return
-    person.say(f"With noise of {ASSUMED_NOISE:g} in S, expect {listed(facts['deviations'])}.")
-    if proposal := facts.get("proposal"):
-        poses = ", ".join(
-            f"{{theta: {x['theta']:g}, phi: {x['phi']:g}}}" for x in proposal["poses"]
-        )
-        person.say(f"The smallest uncertainty is with poses: [{poses}]", "bold")
-        person.say(f"That gives {listed(proposal['deviations'])}.")
-    else:
-        person.say("The beam spills over the sample at every angle. Use a larger sample.", "yellow")

@@ -1,13 +1,17 @@
 """What `labctl check` expects of a run."""
 
+import json
+
 import numpy as np
 import pytest
 
 import labctl
 from labctl.bench import forecast
-from labctl.bench.config import Config
+from labctl.bench.config import Config, ConfigFile
+from labctl.bench.expectation import Planner
 from labctl.extraction.models import MODELS
-from tests.support import demo_with
+from tests.cli.invoking import invoked
+from tests.support import demo_with, save_yaml
 
 
 def expected(folder, model, rough, **changes):
@@ -34,3 +38,67 @@ def test_a_sheets_forecast_is_that_of_the_closed_form(tmp_path):
 def test_a_rough_sample_of_the_wrong_kind_is_refused(tmp_path):
     with pytest.raises(labctl.InputError, match="rough: for the model sheet, write it like"):
         expected(tmp_path, "sheet", {"eps": 2})
+
+
+SLAB = {"eps": "2.5-0.002j"}
+
+
+def plain_bench(bench="ideal", **keys):
+    return {
+        "sample": {"thickness": "5 mm"},
+        "model": "dielectric",
+        "rough": SLAB,
+        "sweep": {"start": "26.5 GHz", "stop": "40 GHz", "points": 401},
+        "calibration": {"method": "grl", "plate_thickness": "2 mm"},
+        "beam": {"waist": "25 mm"},
+        "uncertainty": {"thickness": "0.01 mm", "position": "0.01 mm"},
+        "analyser": {"resource": "simulated", "fixed_horn": 1, "arm_horn": 2},
+        "simulation": {"layers": [{"thickness": "5 mm", **SLAB}], "bench": bench},
+        **keys,
+    }
+
+
+def checked(folder, content, *options):
+    return invoked("check", save_yaml(folder / "bench.yaml", content), *options)
+
+
+@pytest.mark.parametrize("bench", ["ideal", "real"])
+def test_a_run_gives_the_planned_deviations(tmp_path, bench):
+    planned = json.loads(checked(tmp_path, plain_bench(bench), "--json").stdout)["expected"]["eps"]
+    eps = labctl.run(plain_bench(bench), out=tmp_path / "run").parameters["eps"]
+    for part in ("re", "loss_tangent"):
+        assert 1 / 1.5 < planned[part]["sd"] / np.median(getattr(eps, f"{part}_sd")) < 1.5
+
+
+def test_the_plan_follows_the_noise_and_not_the_simulated_sample():
+    def planned(keys, margin_db=None):
+        expected = Planner(ConfigFile.of(plain_bench(), keys), margin_db).expected()
+        return expected.figures["eps"]["loss_tangent"].sd
+
+    quiet = planned({})
+    assert planned({"simulation.layers.1.eps": 9, "simulation.seed": 4}) == quiet
+    assert planned({"sweep.if_bandwidth": "1 MHz"}) > 2 * quiet
+    assert planned({}, margin_db=30) > 2 * quiet
+
+
+def test_the_proposed_thickness_reaches_the_wanted_loss_tangent(tmp_path):
+    facts = json.loads(checked(tmp_path, plain_bench(wanted={"Df": 2e-4}), "--json").stdout)
+    assert facts["expected"]["eps"]["loss_tangent"]["sd"] > 3e-4
+    assert facts["wanted"]["is_reached"]
+    thickness = f"{facts['wanted']['thickness_m']} m"
+    keys = dict.fromkeys(("sample.thickness", "simulation.layers.1.thickness"), thickness)
+    eps = labctl.run(plain_bench(), out=tmp_path / "run", keys=keys).parameters["eps"]
+    assert np.median(eps.loss_tangent_sd) < 1.5 * 2e-4
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"wanted": {"mu_re": 0.1}}, "this run gives no mu_re"),
+        ({"wanted": {"df": 0}}, "greater than 0"),
+        ({"wanted": {"df": 1}, "rough": None}, "needs the sample's rough values"),
+    ],
+)
+def test_a_wanted_figure_that_cannot_be_planned_is_refused(tmp_path, keys, message):
+    done = checked(tmp_path, plain_bench(**keys))
+    assert (done.exit_code, message in done.stderr) == (2, True)
