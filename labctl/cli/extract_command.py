@@ -58,7 +58,7 @@ def extract_command(
         typer.Option(
             metavar="KIND",
             help="Also write touchstone (calibrated S), matrices (R and T, linear and circular), "
-            "hfss or cst, or the figures as png or svg.",
+            "hfss, cst, feko or comsol, or the figures as png or svg.",
         ),
     ] = None,
     overlay: Annotated[

@@ -11,6 +11,8 @@ import numpy as np
 from labctl.arrays import Real, spread_over
 from labctl.data import formats
 from labctl.data.band_tables import MAX_POSES, band_columns, plain, values_over
+from labctl.data.budget_table import budget_of
+from labctl.extraction.bands import points_in
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.quantity import conductivity_per_loss
 from labctl.extraction.response import Response
@@ -73,6 +75,8 @@ def summary(result: Result) -> dict[str, Any]:
         else values_at(result, int(np.argmin(abs(frequency_hz - each))))
         for each in result.provenance.get("report_at_hz", ())
     ]
+    reported = chosen[0] if chosen else headline
+    points = points_in(frequency_hz, *reported.get("band_hz", [reported["frequency_hz"]] * 2))
     return {
         "format": formats.SUMMARY.version,
         "labctl": __version__,
@@ -89,7 +93,8 @@ def summary(result: Result) -> dict[str, Any]:
         "assumptions": list(result.assumptions),
         "values_at": [each for each in chosen if "band_hz" not in each],
         "bands": [each for each in chosen if "band_hz" in each],
-        "reported": chosen[0] if chosen else headline,
+        "reported": reported,
+        "budget": budget_of(result, points),
         "layer": result.layer,
         "layers": [_layer(each, bool(result.valid.any())) for each in result.layers],
         "flags": {

@@ -45,10 +45,11 @@ class Column:
     value: Real = field(repr=False)
     sd: Real = field(repr=False)
     valid: Mask = field(repr=False)
-    errors: Callable[[], Errors] = field(repr=False)  # only a mean needs them
+    errors: Callable[..., Errors] = field(repr=False)  # a parameter's also take one source's name
     is_bound: Mask | None = field(default=None, repr=False)
     period: float = 0.0  # of an angle
 
+    @np.errstate(all="ignore")
     def over(self, points: Index) -> BandValue:
         used = points[self.valid[points] & np.isfinite(self.value[points])]
         if not len(used):

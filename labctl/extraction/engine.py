@@ -59,6 +59,7 @@ class Extraction:
     complexity: float
     sweeps: Sequence[Observation]  # on the stated planes, as finally gated, for a plane wave
     is_possible: bool  # as far as the data show, a material can have these values
+    outcome: Outcome  # the fit that gave the values
 
 
 def extract_parameters(
@@ -159,6 +160,8 @@ def _extracted(
         partial_flags=tuple(dict.fromkeys(partial)),
         covariance=None if unsigned else outcome.assessment.covariance,
         shared_errors=None if unsigned else outcome.assessment.across_band,
+        shared_sources=() if fits_laws else outcome.assessment.shared_sources,
+        errors_in_s=outcome.assessment.errors_in_s,
     )
     if fits_laws:
         from labctl.extraction.dispersion.whole_band import with_laws  # scipy.optimize loads slowly
@@ -182,6 +185,7 @@ def _extracted(
         *_excess_score(joint, outcome),
         list(plane_wave_sweeps(bench, whole.data, result.valid, is_rough=bool(media))),
         not (faults or remarks),
+        outcome,
     )
 
 

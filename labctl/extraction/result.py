@@ -177,6 +177,8 @@ class Result:
     # [frequency, 2P, error]: what each error that the frequencies share does to those parts.
     shared_errors: Real | None = None
     layers: tuple[StackLayer, ...] = ()  # from the front, if the sample has any or lies among any
+    shared_sources: tuple[str, ...] = ()  # in the budget, of the first of those errors
+    errors_in_s: Mapping[str, Real] | None = None  # each source's rms deviation of S, [frequency]
 
     def __post_init__(self) -> None:
         common = {name: x for name, x in self.flags.items() if name not in self.partial_flags}
@@ -265,16 +267,30 @@ class Result:
         near = np.diag([each.averaging_between(first, second) for each in self._part_errors])
         return np.asarray(self.shared_errors[first] @ self.shared_errors[second].T + near)
 
-    def errors_of(self, name: str, sd: Real, slopes: tuple[Real | float, Real | float]) -> Errors:
-        """Return the errors of a function of a parameter, from its slopes by the two parts."""
-        f, shared = self.frequency_hz, None
-        re, im = (np.broadcast_to(each, f.shape) for each in slopes)
+    def errors_of(
+        self, name: str, sd: Real, slopes: tuple[Real | float, Real | float], source: str = ""
+    ) -> Errors:
+        """Return the errors of a function of a parameter, from its slopes by the two parts.
+
+        With a `source` of the budget, they are that source's alone.
+        """
+        f, budget = self.frequency_hz, self.parameters[name].budget
+        gradient = np.array([np.broadcast_to(each, f.shape) for each in slopes])
+        moves: Real = np.zeros((2, len(f), 0))  # of the two parts, by each shared error
         if self.shared_errors is not None and name in self.fitted_names:
             i = 2 * self.fitted_names.index(name)
-            shared = re[:, None] * self.shared_errors[:, i]
-            shared += im[:, None] * self.shared_errors[:, i + 1]
-        spans, budget = time_spans(f, (x.gate_s for x in self.poses)), self.parameters[name].budget
-        parts = {x: np.hypot(re * budget[x][0], im * budget[x][1]) for x in spans if x in budget}
+            moves = self.shared_errors[:, i : i + 2].swapaxes(0, 1)
+        if source:
+            named = self.shared_sources[: moves.shape[2]]
+            moves = moves[:, :, [i for i, each in enumerate(named) if each == source]]
+            budget = {source: budget[source]}
+        shared = np.sum(gradient[:, :, None] * moves, axis=0)
+        if source:
+            left = np.maximum(np.square(budget[source]) - np.sum(moves**2, axis=2), 0)
+            sd = np.sqrt(np.sum(shared**2, axis=1) + np.sum(gradient**2 * left, axis=0))
+        # A law has averaged what it can already.
+        spans = {} if self.layer and source else time_spans(f, (x.gate_s for x in self.poses))
+        parts = {x: np.hypot(*gradient * budget[x]) for x in spans if x in budget}
         return Errors.of(f, sd, parts, spans, shared)
 
     @cached_property

@@ -24,7 +24,9 @@ from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation
 from labctl.pipeline.bench_notes import with_bench_notes
 from labctl.pipeline.descriptions import best_described, require_usual_port_order, stated_bench
+from labctl.pipeline.monte_carlo import with_monte_carlo
 from labctl.pipeline.response import with_beam_counted, with_response, without_model
+from labctl.pipeline.stated_budget import with_stated_budget
 from labctl.pipeline.verification import verify
 
 if TYPE_CHECKING:
@@ -89,6 +91,7 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         },
         notes=(*(note for notes in doubts.values() for note in notes), *poses.notes, *result.notes),
         provenance={
+            **result.provenance,
             "source": path.name,
             "sample": {
                 "name": dataset.sample.name,
@@ -104,6 +107,7 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
     try:
         if poses.has_phase:
             result = with_bench_notes(result, dataset, sweeps)
+        result = with_stated_budget(result, dataset.uncertainty)
         result = with_response(result, dataset, poses, sweeps)
         if dataset.expected is None:
             return result
@@ -136,7 +140,7 @@ def _fitted(
         if "convention" not in doubts:
             raise InputError(found.refusal)
         found = extraction(Measurement.of(data), model, fits_laws=False)  # to carry the advice
-    return found.result, doubts, found.sweeps
+    return with_monte_carlo(found.result, found.outcome, dataset), doubts, found.sweeps
 
 
 def _is_borne_out(result: Result, poses: CorrectedDataset) -> bool:

@@ -1,7 +1,9 @@
 """A result for other programs: calibrated S as Touchstone, and material tables for solvers."""
 
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import yaml
@@ -15,11 +17,12 @@ from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.data.schemas.documents import suggestion
 from labctl.data.touchstone_writer import touchstone_text
 from labctl.errors import InputError
-from labctl.extraction.models import LAYERS, MODELS, NONE
+from labctl.extraction.models import LAYERS, MODELS, NONE, SHEET
 from labctl.extraction.result import Result
 from labctl.report import MATRICES_FILE
 from labctl.report.images import IMAGE_KINDS, write_images
 from labctl.report.overlay import Overlay
+from labctl.version import __version__
 
 _NOISE_IN_LOSS = 3  # deviations of gain that are written as no loss; a point with more is left out
 
@@ -61,10 +64,61 @@ def cst_files(result: Result) -> dict[str, str]:
     return files
 
 
+def feko_files(result: Result) -> dict[str, str]:
+    """Return one XML file for an isotropic material or a sheet, and otherwise one for each axis."""
+    if result.model == SHEET.name:
+        frequency_hz, z = _sheet_table(result)
+        # Feko's manual spells the second keyword without the f, so both spellings are written.
+        columns = {"surf_imp_re": z.real, "surf_imp_im": z.imag, "sur_imp_im": z.imag}
+        return {"sheet.xml": _feko_medium(result, "sheet", frequency_hz, columns)}
+    frequency_hz, values = _solver_table(result)
+    tensor = np.array(np.broadcast_arrays(*MODELS[result.model].medium(values).diagonal()))
+    axes = {f"medium_{axis}": tensor[i::3] for i, axis in enumerate("xyz")}
+    if np.all(tensor.reshape(2, 3, -1) == tensor[::3, None]):
+        axes = {"medium": tensor[::3]}
+    files = {}
+    for name, (eps, mu) in axes.items():
+        columns = {"permittivity": eps.real, "diel_loss_tangent": abs(eps.imag) / eps.real}
+        columns |= {"permeability": mu.real, "mag_loss_tangent": abs(mu.imag) / mu.real}
+        files[f"{name}.xml"] = _feko_medium(result, name, frequency_hz, columns)
+    return files
+
+
+def _feko_medium(result: Result, name: str, frequency_hz: Real, columns: dict[str, Real]) -> str:
+    creator = f"labctl {__version__}" + (", from simulated data" if result.is_simulated else "")
+    root = ElementTree.Element("materialDB", creator=creator, date=str(date.today()), version="1.0")
+    material = ElementTree.SubElement(root, "material", name=name)
+    for row in zip(frequency_hz, *columns.values(), strict=True):
+        numbers = zip(("freq", *columns), row, strict=True)
+        ElementTree.SubElement(material, "dataPoint", {key: f"{x:.10g}" for key, x in numbers})
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def comsol_files(result: Result) -> dict[str, str]:
+    """Return a table for an interpolation function: hertz, then each parameter's two parts."""
+    if result.model == SHEET.name:
+        frequency_hz, z = _sheet_table(result)
+        values = z[:, None]
+    else:
+        frequency_hz, values = _solver_table(result)
+    names = [f"{name}_{part}" for name in result.fitted_names for part in ("re", "im")]
+    origin = "simulated data" if result.is_simulated else "measured data"
+    comments = (
+        f"labctl {__version__}, model {result.model}, from {origin}",
+        "Time factor exp(+j*omega*t). Each value is re + j*im. Loss in eps or mu has im < 0.",
+        "\t".join(["freq (Hz)", *names]),
+    )
+    parts = (part for value in values.T for part in (value.real, value.imag))
+    return {"material.txt": "".join(f"% {x}\n" for x in comments) + _columns(frequency_hz, *parts)}
+
+
 EXPORTS: dict[str, Callable[[Result], Mapping[str, str | Iterable[str]]]] = {
     "touchstone": calibrated_files,
     "hfss": hfss_files,
     "cst": cst_files,
+    "feko": feko_files,
+    "comsol": comsol_files,
     "matrices": lambda result: {MATRICES_FILE: matrices_csv(result)},
 }
 
@@ -103,6 +157,17 @@ def _solver_table(result: Result) -> tuple[Real, Complex]:
         )
     values = np.stack([result[name] for name in model.parameters], axis=1)
     im_sd = np.stack([result.parameters[name].im_sd for name in model.parameters], axis=1)
+    return _passive(result, values, im_sd)
+
+
+def _sheet_table(result: Result) -> tuple[Real, Complex]:
+    """Return the frequencies and the impedances of a sheet, where it is valid and passive."""
+    (z,) = result.parameters.values()
+    frequency_hz, values = _passive(result, -1j * z.value[:, None], z.re_sd[:, None])
+    return frequency_hz, 1j * values[:, 0]
+
+
+def _passive(result: Result, values: Complex, im_sd: Real) -> tuple[Real, Complex]:
     passive = np.all(values.imag < _NOISE_IN_LOSS * im_sd + 1e-9, axis=1)
     if not np.any(kept := result.valid & passive):
         raise InputError("no point is both valid and passive, so there is no table to export")
@@ -111,4 +176,4 @@ def _solver_table(result: Result) -> tuple[Real, Complex]:
 
 def _columns(*columns: Real) -> str:
     rows = zip(*columns, strict=True)
-    return "".join("\t".join(f"{value:.10g}" for value in row) + "\n" for row in rows)
+    return "".join("\t".join(f"{value:z.10g}" for value in row) + "\n" for row in rows)

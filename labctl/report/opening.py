@@ -7,6 +7,7 @@ from html import escape
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.result import Result
 from labctl.report import wording
+from labctl.report.budget import decision_rules
 from labctl.report.calibration import failed_checks
 from labctl.report.checks import check_lines
 from labctl.report.html import Tone, bullets, heading, judged, paragraph, table
@@ -56,7 +57,10 @@ def verdict_html(result: Result, facts: Summary) -> str:
     if failed := failed_checks(result):
         lines.append(f"The calibration failed {wording.counted(failed, 'check')}.")
     lines += [*checks, *wording.verification_lines(facts)]
-    return (banner if facts["simulated"] else "") + judged(tone, verdict, *filter(None, lines))
+    text = (banner if facts["simulated"] else "") + judged(tone, verdict, *filter(None, lines))
+    if rules := decision_rules(facts):
+        text += paragraph(f"Decision rule. {' '.join(rules)}", "aside")
+    return text
 
 
 def _valid_bands(result: Result) -> list[str]:
@@ -102,7 +106,9 @@ def values_table(facts: Summary, names: Sequence[str], at: Summary | None = None
         found = wording.value_rows(facts, [name], at)
         for (first, *rest), label in zip(found, labels, strict=False):
             rows.append((first, label, *rest))
-    return table(*without_empty_column(("parameter", "", *VALUE_COLUMNS), rows), "values")
+    lines = wording.conductivity_lines(facts, at or facts["headline"])
+    after = "".join(map(paragraph, lines)) if names == facts["fitted_parameters"] else ""
+    return table(*without_empty_column(("parameter", "", *VALUE_COLUMNS), rows), "values") + after
 
 
 def _chosen_table(facts: Summary) -> str:

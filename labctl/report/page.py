@@ -1,12 +1,12 @@
 """The sections of report.html, in order."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from labctl.data.results import summary
 from labctl.extraction.result import Result
 from labctl.report import html, opening, record, wording
+from labctl.report.budget import budget_html, budget_key
 from labctl.report.calibration import calibration_figures, calibration_html
 from labctl.report.checks import checks_html
 from labctl.report.conditions import conditions_html
@@ -149,16 +149,9 @@ def _time_response(result: Result, figures: Mapping[str, Figure]) -> _Section:
 def _budget(facts: Summary) -> _Section:
     shares = wording.budget_shares(facts, names := facts["fitted_parameters"])
     sources = list(dict.fromkeys(source for row in shares.values() for source in row))
-    budgets = wording.budgets(facts, names)
-    rows = (
-        (label, *(f"{row.get(x, 0):.1e}" for x in sources), f"{math.hypot(*row.values()):.1e}")
-        for label, row in budgets.items()
-    )
-    key = "The standard deviation of each headline value, by source. They add in quadrature."
-    figures = {}
+    key, figures = budget_key(facts), {}
     if len(sources) > 1:
         totals = {x: sum(row.get(x, 0) for row in shares.values()) for x in sources}
-        key += f" Over all of them, the largest source is {max(totals, key=totals.__getitem__)}."
+        key += f" Over all values, the largest source is {max(totals, key=totals.__getitem__)}."
         figures["Share of each source"] = budget_figure(facts, names)
-    after = html.table(("value", *sources, "total"), rows, "numbers")
-    return _Section("Uncertainty budget", html.paragraph(key, "key"), figures, after)
+    return _Section("Uncertainty budget", html.paragraph(key, "key"), figures, budget_html(facts))

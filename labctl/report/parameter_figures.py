@@ -15,10 +15,12 @@ from labctl.report.figures import (
     axis_range,
     figure,
     line,
+    plain,
     thinned,
     with_band,
 )
 from labctl.report.quantities import unit_suffix
+from labctl.report.response_figures import limit_traces
 from labctl.report.wording import Summary, budget_shares
 
 MAX_PARAMETERS = 39  # the asymmetric model's three, and nine for each of four channels
@@ -74,14 +76,14 @@ def residual_figure(result: Result) -> Figure:
 
 
 def budget_figure(facts: Summary, names: Sequence[str]) -> Figure:
-    """Return a bar chart of each source's share of the variance of each headline value."""
+    """Return a bar chart of each source's share of the variance of each reported value."""
     shares = budget_shares(facts, names)
     sources = dict.fromkeys(source for row in shares.values() for source in row)
     bars = [
         {
             "type": "bar",
             "orientation": "h",
-            "name": source,
+            "name": plain(source),
             "y": list(shares),
             "x": [round(100 * row.get(source, 0), 1) for row in shares.values()],
             "marker": {"color": COLOURS[i % len(COLOURS)]},
@@ -105,18 +107,22 @@ def _panels(result: Result, name: str, most: int) -> list[Panel]:
     units = unit_suffix(each.quantity.unit)
     rival = np.where(np.isfinite(each.alternative), each.alternative, complex(np.nan, np.nan))
     everywhere = np.ones(len(rival), bool)
-    parts = [(f"real{units}", each.value.real, each.re_sd, rival.real, everywhere)]
+    parts = [("re", f"real{units}", each.value.real, each.re_sd, rival.real, everywhere)]
     if each.value.imag.any() or each.im_sd.any():
-        parts.append((f"imaginary{units}", each.value.imag, each.im_sd, rival.imag, everywhere))
+        parts.append(
+            ("im", f"imaginary{units}", each.value.imag, each.im_sd, rival.imag, everywhere)
+        )
     tangent, sd = each.loss_tangent, each.loss_tangent_sd
     if each.quantity.has_loss_tangent and np.any(known := np.isfinite(tangent)):
         # The tangent has a pole where the real part crosses zero.
         off_poles = each.value.real > 0.2 * np.median(each.value.real[known])
-        parts.append(("tan δ", tangent, sd, loss_tangent(rival, 0, 0)[0], off_poles))
+        parts.append(
+            ("loss_tangent", "tan δ", tangent, sd, loss_tangent(rival, 0, 0)[0], off_poles)
+        )
 
     gigahertz = result.frequency_hz / 1e9
     panels: list[Panel] = []
-    for (title, value, sd, other, scaled), colour in zip(parts, COLOURS, strict=False):
+    for (ending, title, value, sd, other, scaled), colour in zip(parts, COLOURS, strict=False):
         kept = thinned(value, most)
         x, y = gigahertz[kept], value[kept]
         traces = with_band(x, y, sd[kept], line(x, y, title, colour))
@@ -124,7 +130,12 @@ def _panels(result: Result, name: str, most: int) -> list[Panel]:
             kept = thinned(other, most)
             dashed = line(gigahertz[kept], other[kept], "rival branch", COLOURS[-1], dash="dash")
             traces.append(dashed | {"legendgroup": "rival", "showlegend": not panels})
-        limits = axis_range(_in_view(value, sd, other, each.valid, scaled))
+        shown = _in_view(value, sd, other, each.valid, scaled)
+        tests = (x for x in result.limits if f"{name}_{ending}" in x.columns)
+        for trace in limit_traces(tests):
+            traces.append(trace | {"showlegend": False})
+            shown.append(np.array(trace["y"]))
+        limits = axis_range(shown)
         panels.append(Panel(title, traces, limits))
     return panels
 

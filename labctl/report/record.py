@@ -28,7 +28,7 @@ _LABELS = {
 }
 _SHOWN_ELSEWHERE = (
     "source", "sample", "fixture", "simulated", "calibration", "record", "report_at_hz",
-    "normalised_to_references",
+    "normalised_to_references", "uncertainty", "monte_carlo",
 )  # fmt: skip
 _LONGEST_LIST = 12  # of numbers; a longer one is given by its range
 

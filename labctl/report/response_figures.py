@@ -1,7 +1,7 @@
 """Plots of shielding, reflection loss and the like, against frequency and against angle."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -78,12 +78,9 @@ def response_panels(named: Named, limits: Sequence[LimitTest] = ()) -> dict[str,
                 label = ", ".join(filter(None, (name, each.polarization)))
                 traces += _traces(x, each, label, colour, has_band=len(named) <= MAX_CURVES)
                 shown.append(each.value)
-        for limit in (each for each in limits if each.quantity == kind):
-            for level in (x for x in (limit.min, limit.max) if x is not None):
-                ends, y = np.array(limit.band_hz) / 1e9, np.full(2, level)
-                traces.append(line(ends, y, "limit", _LIMIT_COLOUR, width=2.5))
-                traces[-1] |= {"showlegend": all(x.get("name") != "limit" for x in traces[:-1])}
-                shown.append(y)
+        for trace in limit_traces(each for each in limits if each.quantity == kind):
+            traces.append(trace)
+            shown.append(np.array(trace["y"]))
         own = [each for _, _, curves in named for each in curves if each.kind == kind]
         if any(map(_is_notable, own)) or (own and any(each.quantity == kind for each in limits)):
             margin = 0.05 if about.unit else 0.005
@@ -91,6 +88,17 @@ def response_panels(named: Named, limits: Sequence[LimitTest] = ()) -> dict[str,
                 about.label + unit_suffix(about.unit), traces, axis_range(shown, margin)
             )
     return panels
+
+
+def limit_traces(limits: Iterable[LimitTest]) -> Iterator[Figure]:
+    """Yield a line for each level. It is dashed where it holds only for the mean."""
+    levels = ((x, level) for x in limits for level in (x.min, x.max) if level is not None)
+    for number, (limit, level) in enumerate(levels):
+        style = {"dash": "dash"} if limit.of == "mean" else {}
+        ends, y = np.array(limit.band_hz) / 1e9, np.full(2, level)
+        yield line(ends, y, "limit", _LIMIT_COLOUR, 8, width=2.5, **style) | {
+            "showlegend": not number
+        }
 
 
 def _is_notable(curve: Curve) -> bool:

@@ -15,9 +15,9 @@ from labctl.report.quantities import POLARIZATIONS, unit_suffix
 
 Summary = dict[str, Any]
 
-PARTS = {"re_sd": "real", "im_sd": "imaginary"}
+_PARTS = {"re": "real", "im": "imaginary", "loss_tangent": "loss tangent"}
 VALUE_COLUMNS = ("real", "imaginary", "loss tangent")
-_BAND_PARTS = ("re", "im", "loss_tangent")
+_CONDUCTING = 0.5  # the loss tangent from which a conductivity is shown
 _MAX_BANDS, _MAX_SOURCES = 4, 8
 _LOSS = "So ε = ε′ − jε″, where ε′ is Dk, and the loss tangent ε″/ε′ (Df) is positive for loss."
 
@@ -146,7 +146,7 @@ def value_rows(
             tangent = tangent if "loss_tangent" in each else ""
             rows.append((f"or {label}", f"{rival['re']:.4f}", f"{rival['im']:.4f}", tangent))
         if "re_min" in each:
-            ranges = (_range(each, x, f"{x}_") if x in each else "" for x in _BAND_PARTS)
+            ranges = (_range(each, x, f"{x}_") if x in each else "" for x in _PARTS)
             rows.append(("  range", next(ranges), next(ranges), next(ranges)))
     return rows
 
@@ -155,8 +155,24 @@ def _range(each: Summary, part: str, prefix: str) -> str:
     """Write a band's extremes, to the decimals of its mean."""
     if each[part] is None:
         return "–"
-    decimals = min(_decimals(each[f"{prefix}sd"] or 0), 6)
-    return " to ".join(f"{each[prefix + end]:z.{decimals}f}" for end in ("min", "max"))
+    return between(each[f"{prefix}min"], each[f"{prefix}max"], each[f"{prefix}sd"] or 0)
+
+
+def between(low: float, high: float, sd: float) -> str:
+    decimals = min(_decimals(sd), 6)
+    return f"{low:z.{decimals}f} to {high:z.{decimals}f}"
+
+
+def conductivity_lines(summary: Summary, at: Summary) -> list[str]:
+    """Give a material's conductivity, if its loss is large or a limit concerns that."""
+    is_limited = any("conductivity" in each["quantity"] for each in summary["limits"])
+    return [
+        f"Conductivity from {name}: {with_sd(each['conductivity'], each['conductivity_sd'])} S/m"
+        for name, each in at["parameters"].items()
+        if each["valid"]
+        and each.get("conductivity") is not None
+        and (is_limited or -each["im"] > _CONDUCTING * abs(each["re"] or 0))
+    ]
 
 
 def without_empty_column(
@@ -220,26 +236,25 @@ def convention(summary: Summary) -> str:
     return f"{summary['convention']} " + _LOSS
 
 
+def budget_label(value: Summary) -> str:
+    return f"{value['parameter']}, {_PARTS[value['part']]}"
+
+
 def budgets(summary: Summary, names: Iterable[str]) -> dict[str, dict[str, float]]:
-    """Return the standard deviation by source of each part of each headline value that has one.
+    """Return the standard deviation by source of each part of each reported value that has one.
 
     Where there are many sources, the least important are joined, so that the table fits a page.
     """
-    found = {}
-    for name in names:
-        each = summary["headline"]["parameters"][name]
-        for key, part in PARTS.items():
-            row = {source: min(x[key] or 0, 1e100) for source, x in each["budget"].items()}
-            if each[key] and math.hypot(*row.values()):
-                found[f"{name}, {part}"] = row
+    wanted = set(names)
+    found = {
+        budget_label(each): {x["source"]: min(x["sd"], 1e100) for x in each["sources"]}
+        for each in summary["budget"]["values"].values()
+        if each["parameter"] in wanted and each["sources"]
+    }
     weights: dict[str, float] = defaultdict(float)
     for row in found.values():
         for source, share in _shares(row).items():
             weights[source] += share
-    for source in [source for source, weight in weights.items() if not weight]:
-        del weights[source]
-        for row in found.values():
-            row.pop(source, None)
     if len(weights) > _MAX_SOURCES:
         minor = sorted(weights, key=lambda source: -weights[source])[_MAX_SOURCES - 1 :]
         for row in found.values():
@@ -248,7 +263,7 @@ def budgets(summary: Summary, names: Iterable[str]) -> dict[str, dict[str, float
 
 
 def budget_shares(summary: Summary, names: Iterable[str]) -> dict[str, dict[str, float]]:
-    """Return each source's share of the variance of each part of each headline value."""
+    """Return each source's share of the variance of each part of each reported value."""
     return {label: _shares(row) for label, row in budgets(summary, names).items()}
 
 

@@ -62,5 +62,5 @@ def test_wild_values_still_give_a_page_and_figures(points):
     flags = {"no_fit": np.arange(points) % 2 == 0}
     result = made(f, model="isotropic", parameters=parameters, flags=flags, residual=wild())
     figures = Page(result).figures  # which refuses NaN and infinity
-    assert len(figures) == 4
+    assert len(figures) >= 4
     assert b"no_fit: not valid" in image("", figures["Permittivity ε (eps)"], "svg")

@@ -154,17 +154,20 @@ def test_a_lone_pose_is_not_called_checked():
 
 def test_budget_gives_each_source_and_its_share():
     page = Page(made())
-    assert ["eps, real", "6.0e-03", "8.0e-03", "1.0e-02"] in page.rows
+    rows = [[row[0], *row[-2:]] for row in page.rows if row]
+    assert ["thickness", "8.0e-03", "64%"] in rows
+    assert "eps, loss tangent: 0.0500 ± 0.0050 (k = 2)" in page.text
     shares = {each["name"]: each["x"] for each in page.figures["Share of each source"]["data"]}
-    assert shares == {"noise": [36, 36], "thickness": [64, 64]}
+    assert shares == {"noise": [36] * 3, "thickness": [64] * 3}
     assert "the largest source is thickness" in page.text
 
 
 def test_a_long_budget_joins_its_least_sources():
     sizes = {f"s{i}": (np.full(101, 0.01 * i),) * 2 for i in range(1, 11)}
-    page = Page(made(parameters={"eps": replace(parameter(X_BAND, 4, 0.196), budget=sizes)}))
-    (row,) = (row for row in page.rows if row[:1] == ["eps, real"])
-    assert (len(row), row[-2:]) == (10, ["3.7e-02", "2.0e-01"])  # √(1 + 4 + 9) and √385
+    each = replace(parameter(X_BAND, 4, 0.196), budget=sizes)
+    page = Page(made(model="biaxial-dielectric", parameters={f"eps_{x}": each for x in "xyz"}))
+    (row,) = (row for row in page.rows if row[:1] == ["eps_x, real"])
+    assert (len(row), row[-3:]) == (11, ["3.7e-02", "2.0e-01", "3.9e-01"])  # √(1 + 4 + 9), √385
 
 
 def test_geometry_and_whatever_the_calibration_holds_are_shown():

@@ -11,7 +11,7 @@ from labctl.physics.grating_lobes import first_lobe_hz
 from labctl.report.images import image
 from tests.report.results import Page
 from tests.report.test_response import K0, passing, response
-from tests.support import DEMO, X_BAND, C, airy, dataset, noisy, save_yaml, third_party
+from tests.support import DEMO, X_BAND, C, airy, dataset, noisy, save_yaml
 
 
 def test_a_chiral_slab_turns_by_its_closed_form_and_absorbs_one_hand_more(tmp_path):
@@ -98,8 +98,8 @@ def test_a_pose_is_flagged_from_its_first_lobe_on(tmp_path, model):
         assert not result.parameters["n_te40"].valid[above].any()
 
 
-def test_diffraction_is_named_where_no_model_fits_an_oblique_pose():
-    result = labctl.extract(third_party("full-wave/perforated-coarse"), "uniaxial")
+def test_diffraction_is_named_where_no_model_fits_an_oblique_pose(tmp_path):
+    result = angles(tmp_path, [0, 40], spoil=0.8, sample={"thickness": "3 mm"}, model="dielectric")
     assert any("a period above 14.7 mm gives grating lobes" in note for note in result.notes)
 
 

@@ -107,6 +107,11 @@ class GeometryDeviations(Section):
             raise ValueError("give either waist or waist_wavelengths")
         return self
 
+    @property
+    def waist_share(self) -> float:
+        """The waist's deviation as a share of 1, if it is stated in %."""
+        return _SHARE.parse(self.waist) if self.waist and "%" in self.waist else 0.0
+
     def require_below(self, thickness: float | None) -> None:
         """Raise `Misplaced` if the deviation of the thickness is larger than the sample."""
         # A film of a few micrometres may be known no better than to its own thickness.
@@ -122,7 +127,7 @@ class GeometryDeviations(Section):
         """Return them as extraction takes them, with the waist's as a share of it at mid-band."""
         share, middle_hz = 0.0, np.array((frequency_hz[0] + frequency_hz[-1]) / 2)
         if beam and self.waist and "%" in self.waist:
-            share = _SHARE.parse(self.waist)
+            share = self.waist_share
         elif beam and (self.waist or self.waist_wavelengths):
             if beam.distance:
                 raise Misplaced(

@@ -1,6 +1,7 @@
 """A dataset file describes a sample, its sweeps, and the standards that calibrate them."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +15,13 @@ from labctl.data.limits import MAX_POSES
 from labctl.data.schemas import plausible
 from labctl.data.schemas.air_gap import AirGap
 from labctl.data.schemas.beam import BeamSpec, GeometryDeviations
+from labctl.data.schemas.budget_keys import (
+    CoverageFactor,
+    KeyNames,
+    OwnSources,
+    StatedMonteCarlo,
+    with_rectangles_as_deviations,
+)
 from labctl.data.schemas.conventions import (
     Flipped,
     Ports,
@@ -124,6 +132,34 @@ class Uncertainty(GeometryDeviations):
     # The drift is measured, or else typical, if it is None. The flex is at each move of the arm.
     drift: Annotated[Angle, Field(ge=0), plausible.angle_up_to(30)] | None = None
     flex: Annotated[Angle, Field(ge=0), plausible.angle_up_to(30)] | None = None
+    rectangular: KeyNames = ()  # the keys above whose distribution is so; they stay deviations
+    coverage_factor: CoverageFactor = 2.0
+    sources: OwnSources = ()
+    monte_carlo: StatedMonteCarlo = None
+
+    _rectangles = model_validator(mode="before")(with_rectangles_as_deviations)
+
+    @model_validator(mode="after")
+    def _rectangles_are_stated(self) -> Self:
+        for key in self.rectangular:
+            if key not in (*GeometryDeviations.model_fields, "drift", "flex"):
+                raise Misplaced("write it like thickness: {rectangular: 0.02 mm}", key)
+        return self
+
+    def require_suited(self, model: str | None, unknowns: Collection[str]) -> None:
+        """Raise `Misplaced` for a key of the budget that cannot act with this model and fit."""
+        for key in ("coverage_factor", "sources", "monte_carlo"):
+            if model == NONE and key in self.model_fields_set and getattr(self, key):
+                raise Misplaced(
+                    "this needs a material model; remove it, or name a model", "uncertainty", key
+                )
+        if self.monte_carlo and ("law" in unknowns or model == LAYERS):
+            raise Misplaced(
+                "this checks a fit at each frequency, so it serves neither fit: law nor the model "
+                "layers; remove it",
+                "uncertainty",
+                "monte_carlo",
+            )
 
     @property
     def cable_radians(self) -> tuple[float, float]:
@@ -279,6 +315,7 @@ class Dataset(Document):
                 raise Misplaced(fault, "measurements", i)
         stated = [each.thickness or self.sample.thickness or 0.0 for each in self.measurements]
         self.uncertainty.require_below(max(stated))
+        self.uncertainty.require_suited(self.model, self.fit)
         return self
 
     def calibration_of(self, each: MeasurementSpec) -> CalibrationSpec | str | None:

@@ -87,20 +87,29 @@ class Estimate:
         )
 
 
-def solve(start: Estimate, fewest: int = FEWEST_POINTS) -> Estimate:
-    """Fit everything that is not exact, from a fit on the right branch that ignored the horns."""
+def solve(start: Estimate, fewest: int = FEWEST_POINTS, is_near: bool = False) -> Estimate:
+    """Fit everything that is not exact, from a fit on the right branch that ignored the horns.
+
+    From a start that `is_near` the truth, the first whole step of the shared unknowns is the last.
+    """
     measurement, weights, values = start.measurement, start.weights, start.values
     posterior, has_moved = NOTHING_UNKNOWN, False
-    if count := len(measurement.inexact):
-        most = _DERIVATIVES // (count * weights.total.shape[1]) * measurement.sees_plane_wave
-        rows = spread_over(len(values), max(most, fewest))
-        few, has_moved = _shared(taken(start, rows) if len(rows) < len(values) else start)
+    if measurement.inexact:
+        rows = judged_points(start, fewest)
+        few, has_moved = _shared(taken(start, rows) if len(rows) < len(values) else start, is_near)
         measurement, posterior = measurement.having(few.measurement.unknowns), few.posterior
         values = few.values if len(rows) == len(values) else values
     if not has_moved and start.measurement.sees_plane_wave and measurement.sees_plane_wave:
         return replace(start, measurement=measurement, posterior=posterior)
     found = fit_through_horns(start.problem.model, measurement, weights, values)
     return Estimate(measurement, *found, posterior)
+
+
+def judged_points(estimate: Estimate, fewest: int = FEWEST_POINTS) -> Index:
+    """Return the frequencies at which the shared unknowns are judged."""
+    bench, entries = estimate.measurement, estimate.weights.total.shape[1]
+    most = _DERIVATIVES // (max(len(bench.inexact), 1) * entries) * bench.sees_plane_wave
+    return spread_over(len(estimate.values), max(most, fewest))
 
 
 def at_truth(problem: Problem, values: Complex) -> Estimate:
@@ -120,7 +129,7 @@ def taken(estimate: Estimate, points: Index) -> Estimate:
     return Estimate(*parts, estimate.weights.take(points), estimate.posterior)
 
 
-def _shared(start: Estimate) -> tuple[Estimate, bool]:
+def _shared(start: Estimate, is_near: bool) -> tuple[Estimate, bool]:
     """Fit the shared unknowns, and say whether they moved by enough to change the values."""
     measurement, problem, best, weights = start.measurement, start.problem, start.fit, start.weights
     longest, values = np.array([x.kind.longest_step for x in measurement.inexact]), best.values
@@ -137,7 +146,12 @@ def _shared(start: Estimate) -> tuple[Estimate, bool]:
         in_values = abs(step) @ equations.matched / SETTLED_CORRECTION
         in_residual = 2 * np.linalg.norm(equations.slopes @ step) / np.sqrt(len(values))
         is_slight = max(in_values, in_residual) ** 2 < equations.variance
-        if is_slight or np.all(abs(step) < np.maximum(1e-9, 0.02 * posterior.sd / longest)):
+        is_last = is_near and np.all(abs(posterior.step) <= longest)
+        if (
+            is_last
+            or is_slight
+            or np.all(abs(step) < np.maximum(1e-9, 0.02 * posterior.sd / longest))
+        ):
             break
     best = replace(best, values=values)
-    return Estimate(measurement, problem, best, weights, posterior), number > 0
+    return Estimate(measurement, problem, best, weights, posterior), number > 0 or is_near

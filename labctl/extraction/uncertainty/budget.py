@@ -49,6 +49,7 @@ class Assessment:
     amplification: Real  # the largest relative error of a parameter, for a unit error of S
     correlation: Complex  # [frequency, parameter, parameter], from the errors of single entries
     shared: Complex  # [frequency, parameter, error]: what each error of the unknowns does
+    shared_sources: tuple[str, ...] = ()  # of those errors
 
     @cached_property
     def sd(self) -> Complex:
@@ -92,6 +93,14 @@ class Assessment:
         if not np.any(is_smooth := left > 1e-9 * whole**2):
             return of_unknowns
         return np.concatenate([of_unknowns, np.sqrt(left * is_smooth) * np.eye(2 * size)], axis=2)
+
+    @property
+    def errors_in_s(self) -> dict[str, Real]:
+        """The rms deviation over the measured entries, [frequency], of each source that has one."""
+        every = {"noise": self.weights.noise, **self.weights.errors}.items()
+        return {
+            x: np.sqrt(np.mean(sd**2, axis=1)) for x, sd in every if x not in self.shared_sources
+        }
 
     @cached_property
     def rms_residual(self) -> Real:
@@ -163,7 +172,8 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
         budget["misfit"] = (1 + 1j) * widening
         misfit = exceeds_chance(cost / of_known, 2 * freedom)
     parts = residual, disagreement, misfit, amplification, correlation, np.dstack(shared)
-    return Assessment(budget, weights, noise_source, *parts)
+    causes = tuple(source for source, root in by_source.items() for _ in root.T)
+    return Assessment(budget, weights, noise_source, *parts, causes)
 
 
 def _excess(cost: Real, expected: Real, misfit: Mask) -> Real:
