@@ -216,9 +216,7 @@ def gate(grid: Grid, traces: Complex, window: Window) -> Gated:
     that is too narrow to show above the echoes in time, but stands out from them along frequency.
     """
     found = _filtered(TimeResponse.of(grid, traces), traces, window, np.zeros(len(traces)))
-    lines, doubts = _lines(found.removed)
-    if window.rings:
-        lines, doubts = lines + doubts, 0 * doubts
+    lines, doubts = _lines(found.removed, window.rings)
     if lines.any():
         seen = TimeResponse.of(grid, traces - found.removed * (lines > 0)[:, None])
         found = _filtered(seen, traces, window, 10 * lines)
@@ -231,9 +229,9 @@ def cuts_lines(grid: Grid, traces: Complex, window: Window) -> bool:
     Echoes and noise fill the band. The ringing of narrow lines can look just like them in time.
     """
     seen, later = TimeResponse.of(grid, traces), (grid.delays - window.last) / grid.cell
-    is_next = (later >= thresholds.MIN_GATE_CELLS) & (later <= thresholds.LOBE_CELLS[1])
+    is_next = (later >= window.gate / grid.cell - 1) & (later <= window.gate / grid.cell + 2)
     if not (is_next.any() and np.median(seen.power[is_next]) > seen.audible):
-        return False  # nothing rings straight after the sample's own wave
+        return False  # the ringing has ended when the gate closes
     found = _filtered(seen, traces, window, np.zeros(len(traces)))
     power = scipy.ndimage.uniform_filter1d(np.mean(abs(found.removed) ** 2, axis=1), 3)
     return bool(power.mean() ** 2 < thresholds.MIN_FILLED_BAND * np.mean(power**2))
@@ -272,7 +270,7 @@ def _largest_since_half(values: Real) -> Real:
     return found
 
 
-def _lines(removed: Complex) -> tuple[Real, Real]:
+def _lines(removed: Complex, are_likely: bool) -> tuple[Real, Real]:
     """Return the power [frequency] of what was removed that is a narrow line, and that may be one.
 
     Echoes too add up to bursts along frequency, but their phase turns several times within one.
@@ -286,7 +284,7 @@ def _lines(removed: Complex) -> tuple[Real, Real]:
         step = abs(np.angle(np.vdot(removed[at][1:], removed[at][:-1])))
         turns = step / (2 * np.pi) * power[at].sum() ** 2 / (power[at] @ power[at])
         if turns < many:
-            is_line = turns < few and local[at].max() > surely * usual
+            is_line = turns < few and (are_likely or local[at].max() > surely * usual)
             (lines if is_line else doubts)[at] = scipy.ndimage.maximum_filter1d(local[at], points)
     return lines, doubts
 

@@ -64,6 +64,7 @@ GRID_MODEL_ERROR = 0.002  # relative; a grid that is 10 µm off the plate's plan
 TRACKING = 0.01  # of a reflection
 TRACKING_AFTER_PLATE = 0.003  # where the plate's own reflection has been divided out
 DIRECTIVITY = 1e-3
+CROSSED_DIRECTIVITY = 2e-3  # in a cross-polarized entry, to which a lean of 0.2° adds as much
 LEAST_LEAKAGE = 1e-3  # times 1 − T
 UNMEASURED_LEAKAGE, SPREAD_LEAKAGE = 3e-3, 0.02  # the second is for plain horns
 LEAKAGE_BY_OUTLINE = 1 / 3  # of what passes the plate, as the sample's outline is not the same

@@ -173,11 +173,14 @@ class Deviations:
             )
         elif beam and beam.distance:
             leakage = sizes.SPREAD_LEAKAGE
-        leakage = leakage * self._blocked(stated, sweep) * self.dataset.fixture.is_free_space
+        leakage = leakage * self._blocked(stated, sweep)
+        crossed = sizes.CROSSED_DIRECTIVITY * fading(s)
         tracking = sizes.TRACKING_AFTER_PLATE if is_tracked else sizes.TRACKING
         return {
             "tracking": tracking * abs(s) * ~IS_TRANSMISSION,
-            "directivity": sizes.DIRECTIVITY * ~IS_TRANSMISSION,
+            "directivity": np.where(
+                IS_CROSS_POLARIZED, crossed, sizes.DIRECTIVITY * ~IS_TRANSMISSION
+            ),
             "leakage": np.maximum(leakage, sweep.errors.get("leakage", 0.0)),
         }
 

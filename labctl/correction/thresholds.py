@@ -12,7 +12,7 @@ TYPICAL_DRIFT = 0.1, 0.3
 LEAST_DRIFT = 0.05  # degrees; on a real bench, a repeat may agree with the first sweep by chance
 # Of a reference's change. So much is left if the sweep may lie anywhere between it and its repeat.
 LEFT_OF_DRIFT = 0.3
-UNEVEN_DRIFT = 0.3  # of its phase: what it has in gain, and differs by over ports and frequency
+UNEVEN_DRIFT = 0.25  # of its phase: what it has in gain, and differs by over ports and frequency
 USUAL_WAIST_ERROR = 0.15  # relative; a real beam is not quite Gaussian, nor round
 USUAL_WAVEFRONT_ERROR = 0.4  # radians; a plain horn's own pattern turns σ² by k0·w²/D
 REPEAT_POINTS = 41  # over which the spread of repeats is pooled; two sweeps then give it to 8 %

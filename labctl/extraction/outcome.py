@@ -16,7 +16,7 @@ from labctl.extraction.fit.determinacy import is_determined, poses_of, spare_equ
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.horns import before_correction
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.fit.weights import initial_weights
+from labctl.extraction.fit.weights import ASSUMED_ERRORS, initial_weights
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import Model
 from labctl.extraction.residual import (
@@ -127,7 +127,13 @@ def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = 
     """Choose the branch, fit it, and find the deviations of the parameters and of `outputs`."""
     problem = Problem(model, measurement.on_faces())
     weights = initial_weights(problem)
-    solution = solve(problem, before_correction(problem, weights.total))
+    # The score of a branch allows for a bench's smooth errors in its own way.
+    shown = weights.without(ASSUMED_ERRORS) if "tracking" in weights.errors else weights
+    solution = solve(problem, before_correction(problem, shown.total))
+    if shown is not weights:
+        solution = replace(
+            solution, fit=fit(problem, weights.total, solution.fit.values, problem.points)
+        )
     outcome = _assessed(Estimate(measurement, problem, solution.fit, weights), solution, outputs)
     # The medium that stands for an asymmetric stack shows gain even where the data are exact.
     if problem.model.is_mirrored and not spare_equations(problem.model, poses_of(problem.data)):

@@ -20,7 +20,7 @@ from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.fit.weights import initial_weights
+from labctl.extraction.fit.weights import ASSUMED_ERRORS, initial_weights
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
 from labctl.measurement.gating import gated
 from labctl.measurement.model import Measurement
@@ -28,7 +28,6 @@ from labctl.physics.incidence import IS_TRANSMISSION
 
 _POINTS, _ROUNDS = 48, 4  # at which, and in which, the errors' sizes are found
 _NO_WEIGHT = 1e3  # times an entry's deviation
-_ASSUMED = {"tracking", "directivity", "leakage", "drift", "beam"}
 _GATES = 3  # passes; echoes bend the laws of the first
 
 
@@ -76,7 +75,7 @@ def with_usual_errors_weighed(estimate: Estimate) -> Estimate:
     few = taken(estimate, spread_over(len(estimate.values), _POINTS))
     shown = _excess(few, few.weights.total, np.ones(problem.measured.shape[1], bool))
     share = (thresholds.USUAL_BENCH_TESTS + spare * shown) / (thresholds.USUAL_BENCH_TESTS + spare)
-    for source in weights.errors.keys() & _ASSUMED:
+    for source in weights.errors.keys() & ASSUMED_ERRORS:
         weights = weights.with_error(source, weights.errors[source] * np.sqrt(min(share, 1)))
     best = fit(problem, weights.total, estimate.values, problem.points)
     return replace(estimate, fit=best, weights=weights)

@@ -1,5 +1,6 @@
 """How far each measured entry is to be trusted, before the fit."""
 
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from labctl.extraction.thresholds import (
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 _MAX_VALUES, _MIN_ROWS, _STRETCHES = 20_000, 400, 5  # from which noise is estimated
+# Their sizes are assumed for a usual bench, and were not measured on this one.
+ASSUMED_ERRORS = frozenset({"tracking", "directivity", "leakage", "drift", "beam"})
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,12 @@ class Weights:
     @cached_property
     def known(self) -> "Weights":
         """The weights without the errors whose size was read from the values themselves."""
-        if "ripple" not in self.errors:
+        return self.without({"ripple"})
+
+    def without(self, sources: Set[str]) -> "Weights":
+        if not sources & self.errors.keys():
             return self
-        return replace(self, errors={k: x for k, x in self.errors.items() if k != "ripple"})
+        return replace(self, errors={k: x for k, x in self.errors.items() if k not in sources})
 
     def with_error(self, source: str, deviation: Real | float) -> "Weights":
         table = np.broadcast_to(deviation, self.noise.shape)
