@@ -9,7 +9,7 @@ import scipy
 from calibration.error_model import CalibrationError
 from calibration.ports import Complex, Real, of_other_horn, transmissions
 from calibration.smoothing import without_noise
-from calibration.thresholds import MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS
+from calibration.thresholds import LEAST_FLEX, MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS
 
 
 @dataclass(frozen=True)
@@ -61,29 +61,32 @@ class Drift:
         """The largest relative change, [frequency]."""
         return np.asarray(np.max([each.size for each in self.changes], axis=0))
 
-    @property
-    def flex(self) -> float:
-        """The standard deviation in radians that comes with each move of the arm.
+    def flex(self, times: Sequence[float] | None = None) -> float:
+        """Return the standard deviation in radians that comes with each move of the arm.
 
         Flex is drawn anew at each move, and a few draws give only a rough rms, which is widened as
         Student's t widens a 95 % interval. So the stated flex is preferred unless the repeats
-        plainly show more.
+        plainly show more. With the `times` of `between`, a steady drift is told from it.
         """
-        if not (bent := [each.size for each in self.changes if each.arm_moved]):
+        if not (bent := [i for i, each in enumerate(self.changes) if each.arm_moved]):
             return self.stated_flex
-        rms = float(np.sqrt(np.mean(np.square(bent))))
-        if rms < MAX_STATED_FLEX_EXCESS * self.stated_flex:
+        squares, count = sum(np.mean(self.changes[i].size ** 2) for i in bent), len(bent)
+        if times and count > 1 and (ages := np.subtract(times[1:], times[0])[bent]).any():
+            trends = np.array([self.changes[i].trend for i in bent])
+            steady = ages[:, None, None] * np.tensordot(ages, trends, 1) / (ages @ ages)
+            squares, count = np.mean(abs(trends - steady) ** 2, axis=1).max(axis=1).sum(), count - 1
+        if (rms := float(np.sqrt(squares / count))) < MAX_STATED_FLEX_EXCESS * self.stated_flex:
             return self.stated_flex
-        return rms * float(min(scipy.special.stdtrit(len(bent), 0.975) / 1.96, MAX_FLEX_WIDENING))
+        widening = min(scipy.special.stdtrit(count, 0.975) / 1.96, MAX_FLEX_WIDENING)
+        return max(rms * float(widening), LEAST_FLEX)
 
     def between(self, start: float, stop: float, times: Sequence[float]) -> Complex | None:
         """Return the logarithm of the change from one time to another, by interpolation.
 
-        `times` are those of the first sweep and of each repeat. There is no answer outside them,
-        nor where a move of the arm has bent a cable.
+        `times` are those of the first sweep and of each repeat. There is no answer outside them.
         """
         is_inside = min(times) <= min(start, stop) and max(start, stop) <= max(times)
-        if not (is_inside and np.ptp(times)) or any(each.arm_moved for each in self.changes):
+        if not (is_inside and np.ptp(times)):
             return None
         order = np.argsort(times, kind="stable")
         knots, identity = np.asarray(times)[order], np.eye(len(times))[:, order]

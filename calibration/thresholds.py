@@ -51,6 +51,7 @@ MIN_LEAKAGE_COHERENCE = 0.5  # between neighbouring points; noise has 0, and tru
 MIN_PLATE_SINE = 0.2  # of a plate's phase thickness, below which it shows no error of a gate
 MAX_CROSS_POLARIZED_ECHO = 0.05  # of an echo; a horn's leakage of −30 dB, met twice
 SMOOTHING_POINTS = 21  # keeps noise, which is counted elsewhere, out of a systematic error
+LEAST_FLEX = math.radians(0.1)  # of cables that are bent; two repeats may agree by chance
 MAX_FLEX_WIDENING = 2.2  # Student's t for two repeats; that for one, 6.5, would drown every result
 MAX_STATED_FLEX_EXCESS = 2.0  # the rms of two draws exceeds twice their deviation 2 times in 100
 ORDINARY_TRANSMISSION = 0.2  # an error that is stated in S shrinks with a weaker transmission

@@ -162,8 +162,6 @@ def _repeated_reference(dataset: Dataset, each: MeasurementSpec, sweeps: SweepRe
     first = sweeps.s(names[0], (2, 4))
     changes = [transmission_change(first, sweeps.s(x, first.shape[-1:])) for x in names[1:]]
     flex = dataset.uncertainty.cable_radians[1]
-    if each.geometry == "bistatic" and flex:  # whoever states a flex has an arm that moves
-        changes = [replace(change, arm_moved=True) for change in changes]
     return Repeated(Drift(changes, flex), names, each.polarization)
 
 

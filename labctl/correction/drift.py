@@ -21,6 +21,9 @@ class Repeated:
     files: Sequence[str]  # its first sweep, and then one for each of the drift's changes
     polarization: object
 
+    def times(self, known: Mapping[str, float]) -> list[float] | None:
+        return [known[x] for x in self.files] if known.keys() >= {*self.files} else None
+
 
 @dataclass(frozen=True)
 class SweepDrift:
@@ -38,13 +41,12 @@ def drift_of(
 
     Without `times`, only a repeat of its own reference serves, and the sweep counts as midway.
     """
-    flex = max(each.drift.flex for each in repeated)
+    flex = max(each.drift.flex(each.times(times)) for each in repeated)
     bounds = []
     for each in repeated:
         start, size, share = reference or each.files[0], _rms(each.drift), 1.0
         change = None
-        if {name, start, *each.files} <= times.keys():
-            knots = [times[x] for x in each.files]
+        if {name, start} <= times.keys() and (knots := each.times(times)):
             is_long = len(knots) > _FEW_KNOTS
             # A series that was stopped has sweeps after its last reference.
             until = min(times[name], max(knots)) if is_long else times[name]

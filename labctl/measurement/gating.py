@@ -19,6 +19,7 @@ _IS_TE = np.arange(4) % 2 == 0
 # Of the time until the first echo. The rest is left for the echo's own width, and with a model the
 # gate need not hold the sample's ringing.
 _SHARE_OF_S, _SHARE_OF_RESIDUAL = 0.7, 0.5
+_MOST_MISSED = 0.4  # in S; no echo is so large, so a model that leaves more is no help
 
 
 def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Observation:
@@ -32,6 +33,8 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         return sweep
     s, found, window = sweep.s + asked.removed, Window(), Window()
     left = s if modelled is None else s - modelled
+    if modelled is not None and not abs(left[:, sweep.measured]).max() < _MOST_MISSED:
+        return sweep
     for rings in (False, True) if len(s) >= MIN_POINTS else ():
         window = found = automatic_window(grid, replace(sweep, s=s), modelled, rings)
         if asked.stated:

@@ -145,11 +145,11 @@ def test_te_sweeps_that_are_called_tm_are_noticed(tmp_path, geometry, eps, mu):
 def test_flex_is_told_from_drift():
     small, large = (Change.of(np.full((3, 2), np.exp(1j * x))) for x in (0.003, 0.02))
     bent, far = replace(small, arm_moved=True), replace(large, arm_moved=True)
-    assert Drift([small, large]).flex == 0
-    assert Drift([bent] * 30 + [large]).flex == pytest.approx(0.003, rel=0.05)
-    assert Drift([bent, large]).between(0, 1, [0, 1, 2]) is None
-    assert Drift([far], stated_flex=0.001).flex > 0.02
-    assert Drift([bent], stated_flex=0.01).flex == 0.01
+    assert Drift([small, large]).flex() == 0
+    assert Drift([bent] * 30 + [large]).flex() == pytest.approx(0.003, rel=0.05)
+    assert Drift([bent, far]).flex([0, 3, 20]) < 0.002 < Drift([far, bent]).flex([0, 3, 20]) / 10
+    assert Drift([far], stated_flex=0.001).flex() > 0.02
+    assert Drift([bent], stated_flex=0.01).flex() == 0.01
 
 
 @pytest.mark.parametrize("when", [0.1, 0.5, 0.9])
