@@ -126,8 +126,16 @@ class Deviations:
                 "Drift was corrected by interpolating between the repeats of the reference. The "
                 "standard deviations count what that leaves."
             )
+        # A plan takes all sweeps at one place of the arm together, for each setting of the horns.
+        place = stated.theta if stated.geometry == "bistatic" else None
+        arm = place, stated.polarization, stated.side, stated.mounting
         quiet, real = (
-            Cables(stated.file, max(drift, found.left, float(np.radians(x))), max(flex, found.flex))
+            Cables(
+                stated.file,
+                max(drift, found.left, float(np.radians(x))),
+                max(flex, found.flex),
+                arm,
+            )
             for x in least
         )
         return found.factor, quiet, real

@@ -37,6 +37,7 @@ class Cables:
     sweep: Hashable = None  # equal for the observations that come from one sweep
     drift: float = 0.0
     flex: float = 0.0
+    arm: Hashable = None  # equal for sweeps between which the arm stood still
 
 
 @dataclass(frozen=True)

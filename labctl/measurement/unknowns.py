@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from labctl.measurement.layers import LayerValue, StatedLayer, values_of
+from labctl.arrays import Real
 from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
 from labctl.measurement.placement import Placement
 from labctl.physics.beam import Beam
@@ -124,17 +125,26 @@ def _deflected(placement: Placement, x: float) -> Placement:
 
 
 def _cable(source: str, polarization: int) -> Kind:
-    """Return the phase that the cables of one polarization add to one sweep, in radians."""
+    """Return the phase that the cables of one polarization add, in radians for one pass."""
     ports = np.arange(4) % 2 == polarization
-    passes = np.add.outer(ports, ports, dtype=float) / 2
+    evenly = np.add.outer(ports, ports, dtype=float) / 2
+    on_arm = np.add.outer(*[ports & (np.arange(4) >= 2)] * 2, dtype=float)
+
+    def passes(sweep: Observation) -> Real:
+        """Only the arm's cables flex, and at normal incidence they serve the back ports."""
+        return on_arm if source == "flex" and sweep.geometry == "floquet" else evenly
+
+    def formula(placement: Placement, x: float) -> Placement:
+        return replace(placement, gain=placement.gain * np.exp(1j * x * passes(placement.sweep)))
+
     return Kind(
         f"the cables' {source}",
         source,
-        lambda placement, x: replace(placement, gain=placement.gain * np.exp(1j * x * passes)),
+        formula,
         lambda _, sweep: getattr(sweep.cables, source),
         longest_step=0.2,
-        affects=lambda sweep: bool(getattr(sweep.cables, source) and passes[sweep.measured].any()),
-        shared_by=lambda sweep: sweep.cables.sweep,
+        affects=lambda x: bool(getattr(x.cables, source) and passes(x)[x.measured].any()),
+        shared_by=lambda x: x.cables.arm if source == "flex" else x.cables.sweep,
     )
 
 
