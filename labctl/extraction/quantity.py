@@ -32,8 +32,8 @@ def declared_quantities(model: Model) -> Mapping[str, Quantity]:
         each.name: Quantity(
             f"{_kind(model, each)} {each.label}",
             each.unit,
-            bool(is_diagonal),
-            bool(is_diagonal) and each.is_electric,
+            has_loss_tangent=bool(is_diagonal),
+            has_conductivity=bool(is_diagonal) and each.is_electric,
         )
         for each, is_diagonal in zip(model.declared, model.diagonal, strict=True)
     }
