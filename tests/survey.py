@@ -9,7 +9,7 @@ from skrf import Frequency, Network
 
 import labctl
 from labctl.extraction.models import MODELS
-from tests.lab_samples import FAMILIES, RESONANT, medium_of
+from tests.lab_samples import FAMILIES, NAMED_ONLY, RESONANT, medium_of
 from tests.support import OMEGA, C, airy, between_planes, first_pass, noisy
 
 CONDITIONS = ("exact", "noisy", "ripple")
@@ -75,14 +75,17 @@ def extracted(f, sweeps, model, thickness, keys):
 
 
 def surveyed(name, seed, condition, is_named, **keys):
-    """The sample, and its result."""
+    """The sample, and its result. Advice to name a model that is never chosen is followed."""
     random = np.random.default_rng([crc32(name.encode()), seed])
     # A sweep must resolve a resonance, so those families get no coarse grids.
     is_smooth = FAMILIES[name] not in RESONANT and name != "turned_omega"
     sample = FAMILIES[name](random, random.choice([5, 21, 51, 201, 401][2 - 2 * is_smooth :]))
     sweeps = [(spoilt(random, sample.f, s, condition), own) for s, own in sample.sweeps]
     model = sample.model if is_named else None
-    return sample, extracted(sample.f, sweeps, model, sample.thickness, sample.keys | keys)
+    result = extracted(sample.f, sweeps, model, sample.thickness, sample.keys | keys)
+    if FAMILIES[name] in NAMED_ONLY and (model := (advised_keys(result) or {}).get("model")):
+        result = extracted(sample.f, sweeps, model, sample.thickness, sample.keys | keys)
+    return sample, result
 
 
 def differences(result, truth):

@@ -152,7 +152,11 @@ def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None) -> O
         estimate = bordered.solve(with_usual_errors_weighed(found))
         evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
     if evidence and (ripple := ripple_size(estimate, evidence)):
-        problem, weights = estimate.problem, estimate.weights.with_error("ripple", ripple)
+        problem = estimate.problem
+        # A ripple that the reflection shows must not drown a weak transmission.
+        is_passed = problem.columns(IS_TRANSMISSION).all()
+        errors = ripple if is_passed else conflict_errors(problem, ripple, ripple)
+        weights = estimate.weights.with_error("ripple", errors)
         best = fit(problem, weights.total, estimate.values, problem.points)
         estimate = bordered.solve(replace(estimate, fit=best, weights=weights))
     return _outcome(estimate, replace(solution, evidence=evidence), outputs)
@@ -191,8 +195,8 @@ def with_reflection_outweighed(even: Outcome) -> Outcome | None:
     # A reflection that is far off misleads the choice of branch too. On such a bench, the finest
     # details of the transmission are no evidence either.
     if np.median(even.assessment.rms_residual) > thresholds.RIPPLE:
-        sd = np.maximum(initial_weights(transmission).total, thresholds.NOISE_RANGE[1])
-        solution = solve(transmission, sd)
+        least = conflict_errors(transmission, 0.0, thresholds.NOISE_RANGE[1])
+        solution = solve(transmission, np.maximum(initial_weights(transmission).total, least))
     reflected, passed = conflict_sizes(replace(estimate, fit=solution.fit))
     if reflected < thresholds.OUTWEIGHED * passed:
         return None

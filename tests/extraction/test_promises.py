@@ -148,3 +148,9 @@ def test_single_pass_through_silicon(thickness, has_reflection):
 def test_single_pass_is_refused_where_it_cannot_act(keys):
     with pytest.raises(labctl.InputError, match="single_pass"):
         case("gated-thick.csv", "10 mm", single_pass=True, **keys)
+
+
+def test_weak_transmission_gives_the_branch_of_its_group_delay():
+    path = third_party("lossy-asphalt") / "Asphalt_LPD1421LV_19052022_1.s2p"
+    assert np.median(labctl.extract(path)["eps"].real) == pytest.approx(5.18, rel=0.01)
+    assert_right(labctl.extract(path, "dielectric", estimate=5.2), 5.18 - 0.725j, 0.02)

@@ -75,7 +75,7 @@ def best_axes(model: Model, measurement: Measurement) -> Explanation:
     if others and not _is_settled(best) and trials[others[0]].level < 2 * trials[first].level:
         second = trials[others[0]].refitted()
         best = second if second.level < _CLEARLY_LESS * best.level else best
-    if not _is_settled(best, RIPPLE / 2):
+    if not _is_settled(best, 0.0 if model.signed else RIPPLE / 2):
         # A quarter turn fits nearly as well, since it only moves the coupling to the other plane.
         for angle in best.measurement.value_of(AXES) + np.arange(0, model.period, 90):
             again = trial_at(float(angle), thorough=True)
