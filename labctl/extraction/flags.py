@@ -56,7 +56,7 @@ FLAGS = {
     "convention": Flag(
         True,
         "The data look as if they follow a convention that was not stated. The notes name it and "
-        "its key, which --set also takes; state that key, with either value, to clear this flag.",
+        "its keys, which --set also takes; state them, with either value, to clear this flag.",
     ),
     "no_law": Flag(
         False,

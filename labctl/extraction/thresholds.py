@@ -54,6 +54,8 @@ NOTABLE_IMBALANCE = 0.01
 MAX_RELATIVE_SD = 0.2
 # The relative error of a parameter for a unit error of S, at which finite differences fail.
 MAX_AMPLIFICATION = 1e6
+# A parameter's size over max(1, |n²|), beyond which it has run away, as εz does where 1/εz is 0.
+MAX_OVER_INDEX = 1e3
 # A parameter's size, far above copper's ε. S no longer pulls such a value back.
 RUNAWAY = 1e12
 

@@ -70,9 +70,10 @@ def solve(problem: Problem, sd: Real) -> Solution:
                 chosen = fit(problem, sd, each.values(choice.turns[at], at), at)
                 other.adopt(again, chosen, np.ones(len(again), bool))
             # Two answers with no worse fit between them are one, which its deviation covers.
-            between = chi_squared(problem, sd, (other.values + best.values[rows])[None] / 2, rows)[0]
+            between = chi_squared(problem, sd, (other.values + best.values[rows])[None] / 2, rows)[
+                0
+            ]
             is_one = between < np.maximum(other.cost, best.cost[rows]) + 1
-            is_one &= abs(other.cost - best.cost[rows]) < 1
             differs = _differs(other.values, best.values[rows]) & ~is_one[:, None]
             ambiguous[rows] |= differs
             rival[rows] = np.where(differs | np.isnan(rival[rows]), other.values, rival[rows])

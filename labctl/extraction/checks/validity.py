@@ -45,6 +45,10 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
         (known < thresholds.MAX_RELATIVE_SD * size)
         & (amplification < thresholds.MAX_AMPLIFICATION * np.minimum(size, _LARGEST_VALUE))
     )
+    if not problem.model.is_sheet:
+        # S then holds only a ratio or a difference of such values, and their slopes are rounding.
+        index_squared = np.maximum(abs(problem.model.index_squared(values)), 1)[:, None]
+        ill_conditioned |= size > thresholds.MAX_OVER_INDEX * index_squared
     # Where much of S is barely known, the fit may wander off with the parameters that seem fixed.
     is_vague = np.mean(assessment.weights.known.total > thresholds.GROSS_RESIDUAL, axis=1) > _MUCH
     ill_conditioned |= (is_vague & ill_conditioned.any(axis=1))[:, None]
