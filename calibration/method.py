@@ -67,6 +67,6 @@ class Calibration(Corrector):
     def unresolved_echo(self, is_normal: bool) -> Real | float:
         """Return the size of a trip from horn to horn and back, if no gate can part it from S.
 
-        Where the incidence `is_normal`, the shorter trip between horn and sample must be parted too.
+        Where the incidence `is_normal`, so must be the shorter trip between horn and sample.
         """
         return 0.0

@@ -81,7 +81,7 @@ FLAGS = {
     ),
     "reflection_conflict": Flag(
         False,
-        "Reflection disagrees with transmission, so transmission alone was fitted. Check the "
+        "Reflection disagrees with transmission, so it was given little weight. Check the "
         "sample's position, and whether it is magnetic.",
     ),
     "spatial_dispersion": Flag(

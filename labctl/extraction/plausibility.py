@@ -22,26 +22,26 @@ def impossibilities(outcome: Outcome, is_named: bool) -> tuple[list[str], list[s
     A user who names a model vouches for the sample, so odd values then stay valid.
     """
     problem = outcome.problem
-    if note := _uncalibrated(outcome):
+    is_tested = spare_equations(problem.model, poses_of(problem.data)) or problem.model.is_sheet
+    fault = None if is_tested else _below_one(outcome) or _active(outcome) or _uneven(outcome)
+    has_failed = bool(fault and not is_named) or bool(outcome.flags["no_fit"].all())
+    if note := _uncalibrated(outcome, has_failed):
         return [note], []
-    if spare_equations(problem.model, poses_of(problem.data)) or problem.model.is_sheet:
-        return [], []
-    if fault := _below_one(outcome) or _active(outcome):
-        if is_named:
-            return [], [fault]
-        return [
-            f"{fault} If the sample is a metamaterial, name its model to accept these values."
-        ], []
-    return [], []
+    if fault and not is_named:
+        return [f"{fault} If the sample is a metamaterial, name its model to accept this."], []
+    return [], [fault] if fault else []
 
 
-def _uncalibrated(outcome: Outcome) -> str | None:
-    """Notice the cables and the path between two horns, which delay much and pass little."""
+def _uncalibrated(outcome: Outcome, has_failed: bool) -> str | None:
+    """Notice the cables and the path between two horns, which delay more than a sample can."""
     data = outcome.estimate.measurement.data
     f, most = data.frequency_hz, max(thresholds.MAX_GROUP_INDEX, 1.5 * (data.estimate or 0) ** 0.5)
     for each in data.observations if len(f) > _FEWEST_POINTS else ():
         passed = each.s[:, each.measured & IS_TRANSMISSION & ~IS_CROSS_POLARIZED]
-        if not passed.size or np.median(abs(each.s[:, each.measured]).max(axis=1)) > _WEAK:
+        reflected = each.s[:, each.measured & ~IS_TRANSMISSION]
+        # A sample of so high an index would reflect much, and pass much only at its half waves.
+        shown = reflected if reflected.size else passed
+        if not passed.size or not (has_failed or np.quantile(abs(shown).max(axis=1), 0.9) < _WEAK):
             continue
         steps = np.sum(passed[1:] * passed[:-1].conj(), axis=1)
         turns = abs(np.angle(steps).sum()) / (2 * np.pi)
@@ -50,10 +50,9 @@ def _uncalibrated(outcome: Outcome) -> str | None:
         if is_delay and path > most * data.depth(each):
             return (
                 f"The sweep looks uncalibrated. Its transmission is delayed by "
-                f"{turns / np.ptp(f) * 1e9:.3g} ns and loses "
-                f"{-20 * np.log10(np.median(abs(passed))):.0f} dB, as cables and horns do and a "
-                "sample this thin cannot. State the standards with the key calibration, or a sweep "
-                "with no sample with the key empty."
+                f"{turns / np.ptp(f) * 1e9:.3g} ns, as by cables and horns, and a sample this thin "
+                "cannot do that. State the standards with the key calibration, or a sweep with no "
+                "sample with the key empty. If it is calibrated, check the thickness and offsets."
             )
     return None
 
@@ -95,14 +94,16 @@ def _causes(mu: float, data: Observations) -> str:
         other = f"if its line has {mu:.3g} times the impedance to which S is referred"
     return (
         f"A sample with μ = 1 looks so if it is {mu * data.thicknesses[-1] * 1e3:.4g} mm thick, "
-        f"{other}, or if the planes lie nearer together than stated. Check those."
+        f"{other}, or if the planes lie nearer together than stated. Check those, and if μ is 1, "
+        "name the model dielectric."
     )
 
 
 def _active(outcome: Outcome) -> str | None:
     """Notice gain, or a fall against Foster's theorem, that fills the band as no resonance does."""
     evidence = outcome.solution.evidence
-    if evidence is None or evidence.may_be_stack:  # the ε and μ of a stack obey neither law
+    # The ε and μ of a few layers obey neither law, but their index is smooth.
+    if evidence is None or (evidence.may_be_stack and evidence.laws.poles[-1, 0] < 2):
         return None
     if (evidence.gain > thresholds.RIPPLE / 2) @ evidence.shares > _MOST:
         fault = "has gain"
@@ -114,4 +115,14 @@ def _active(outcome: Outcome) -> str | None:
         f"The model {outcome.problem.model.name} fits any data of this kind, and here its medium "
         f"{fault} over most of the band. No material does. {_CHECK} In a line, check the sample's "
         "contact."
+    )
+
+
+def _uneven(outcome: Outcome) -> str | None:
+    """Notice that the model fails its only test: the S-parameters that it makes equal differ."""
+    if not (level := float(np.median(outcome.assessment.rms_residual))) > 2 * thresholds.RIPPLE:
+        return None
+    return (
+        f"The model {outcome.problem.model.name} fits any one R and T, but those of the two sides "
+        f"differ, which leaves {level:.1g} in S. {_CHECK}"
     )

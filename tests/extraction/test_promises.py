@@ -154,3 +154,10 @@ def test_weak_transmission_gives_the_branch_of_its_group_delay():
     path = third_party("lossy-asphalt") / "Asphalt_LPD1421LV_19052022_1.s2p"
     assert np.median(labctl.extract(path)["eps"].real) == pytest.approx(5.18, rel=0.01)
     assert_right(labctl.extract(path, "dielectric", estimate=5.2), 5.18 - 0.725j, 0.02)
+
+
+def test_faces_that_differ_are_named_where_nothing_else_tests_the_fit():
+    delays = np.exp(-2j * np.pi * X_BAND * 0.3e-9)[:, None, None]
+    s = np.array([[0.9, 0.05], [0.05, 0.7]]) * delays
+    result = extracted(X_BAND, [(noisy(s, 3e-4), {})], "isotropic", 20e-3, {})
+    assert any("those of the two sides differ" in note for note in result.notes)

@@ -53,9 +53,9 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     is_vague = np.mean(assessment.weights.known.total > thresholds.GROSS_RESIDUAL, axis=1) > _MUCH
     ill_conditioned |= (is_vague & ill_conditioned.any(axis=1))[:, None]
     amplified = assessment.amplification > 3 * np.quantile(assessment.amplification, 0.25)
-    floor = thresholds.MIN_TRANSMISSION_SNR * transmission_floor(
-        problem, assessment.weights.known.total
-    )
+    # What a conflict adds to a transmission's deviation fades with it, and so is no floor.
+    weights = assessment.weights.known.with_error("conflict", 0.0)
+    floor = thresholds.MIN_TRANSMISSION_SNR * transmission_floor(problem, weights.total)
     # A parameter that nothing fixes drifts for ever, while the others have long settled.
     is_settled = solution.fit.converged | (ill_conditioned.any(axis=1) & ~assessment.misfit)
     return {
