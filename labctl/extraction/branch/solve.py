@@ -69,11 +69,12 @@ def solve(problem: Problem, sd: Real) -> Solution:
                 at = rows[again]
                 chosen = fit(problem, sd, each.values(choice.turns[at], at), at)
                 other.adopt(again, chosen, np.ones(len(again), bool))
-            # Two answers with no worse fit between them are one, which its deviation covers.
+            # Two answers that fit alike, with no worse fit between them, are one.
             between = chi_squared(problem, sd, (other.values + best.values[rows])[None] / 2, rows)[
                 0
             ]
             is_one = between < np.maximum(other.cost, best.cost[rows]) + 1
+            is_one &= abs(other.cost - best.cost[rows]) < 1
             differs = _differs(other.values, best.values[rows]) & ~is_one[:, None]
             ambiguous[rows] |= differs
             rival[rows] = np.where(differs | np.isnan(rival[rows]), other.values, rival[rows])
