@@ -158,10 +158,11 @@ def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
     if not wording.has_model(facts):
         header, rows = wording.response_table(at)
         # Turned on its side, so that two waves at a time fit into 80 columns.
-        for first in range(0, min(len(rows), _MAX_WAVES), 2):
+        most = 2 * _MAX_WAVES if "band_hz" in at else _MAX_WAVES  # each then has its range too
+        for first in range(0, min(len(rows), most), 2):
             top, *rest = zip(header, *rows[first : first + 2], strict=True)
             show_table(top, [row for row in rest if set(row[1:]) != {"–"}])
-        if len(rows) > _MAX_WAVES:
+        if len(rows) > most:
             say("The other poses are in response.csv.")
         return
     names = list(at["parameters"])

@@ -288,8 +288,9 @@ class Result:
         if source:
             left = np.maximum(np.square(budget[source]) - np.sum(moves**2, axis=2), 0)
             sd = np.sqrt(np.sum(shared**2, axis=1) + np.sum(gradient**2 * left, axis=0))
-        # A law has averaged what it can already.
-        spans = {} if self.layer and source else time_spans(f, (x.gate_s for x in self.poses))
+        # A law, and a value that the band shares, have averaged what they can already.
+        is_averaged = (self.layer and source) or self.parameters[name].quantity.is_constant
+        spans = {} if is_averaged else time_spans(f, (x.gate_s for x in self.poses))
         parts = {x: np.hypot(*gradient * budget[x]) for x in spans if x in budget}
         return Errors.of(f, sd, parts, spans, shared)
 

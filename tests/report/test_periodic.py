@@ -104,7 +104,9 @@ def test_diffraction_is_named_where_no_model_fits_an_oblique_pose(tmp_path):
 
 
 def test_a_config_warns_of_lobes_and_passes_its_periods_on():
-    file = ConfigFile.load(DEMO, {"sample.period": ["5 mm", "20 mm"]})
+    file = ConfigFile.load(
+        DEMO, {"sample.period": ["5 mm", "20 mm"], "uncertainty.monte_carlo": "50"}
+    )
     assert any(
         "φ = 90°, the sample's period gives grating lobes" in x for x in warnings(file.config)
     )

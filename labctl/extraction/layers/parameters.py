@@ -36,7 +36,10 @@ def _quantity(value: LayerValue) -> Quantity:
     is_lossy = kind in ("eps", "mu") and all(row == column for row, column, _ in value.places)
     label = _KINDS.get(value.parameter, value.parameter.replace("_", " ").capitalize())
     has_loss = is_lossy and bool(value.places)
-    return Quantity(f"{label} of {value.layer}", "", has_loss, is_constant=value.role != "free")
+    is_free = value.role == "free"
+    conducts = has_loss and is_free and kind == "eps"
+    label = f"{label} of {value.layer}"
+    return Quantity(label, "", has_loss, is_constant=not is_free, has_conductivity=conducts)
 
 
 def parameters(
