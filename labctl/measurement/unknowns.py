@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from labctl.measurement.layers import LayerValue, StatedLayer, values_of
 from labctl.arrays import Real
+from labctl.measurement.layers import LayerValue, StatedLayer, values_of
 from labctl.measurement.observations import GeometryUncertainty, Observation, Observations
 from labctl.measurement.placement import Placement
 from labctl.physics.beam import Beam

@@ -13,7 +13,7 @@ from labctl.extraction.branch.search import fit_sheet, searched_start
 from labctl.extraction.branch.starts import Starts
 from labctl.extraction.branch.starts.general import closed_form_starts
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
-from labctl.extraction.fit.fitter import Fit, chi_squared, fit
+from labctl.extraction.fit.fitter import Fit, fit
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.thresholds import DECISIVE, MAX_LEAD, MIN_TRANSMISSION_SNR, SAME_VALUE
@@ -69,13 +69,7 @@ def solve(problem: Problem, sd: Real) -> Solution:
                 at = rows[again]
                 chosen = fit(problem, sd, each.values(choice.turns[at], at), at)
                 other.adopt(again, chosen, np.ones(len(again), bool))
-            # Two answers that fit alike, with no worse fit between them, are one.
-            between = chi_squared(problem, sd, (other.values + best.values[rows])[None] / 2, rows)[
-                0
-            ]
-            is_one = between < np.maximum(other.cost, best.cost[rows]) + 1
-            is_one &= abs(other.cost - best.cost[rows]) < 1
-            differs = _differs(other.values, best.values[rows]) & ~is_one[:, None]
+            differs = _differs(other.values, best.values[rows])
             ambiguous[rows] |= differs
             rival[rows] = np.where(differs | np.isnan(rival[rows]), other.values, rival[rows])
     return Solution(best, modes, ambiguous, rival, start, final.evidence)
