@@ -241,7 +241,6 @@ class Config(Document):
             if fault := plausible.length_fault(thickness or 0.0, plausible.MAX_BENCH_THICKNESS):
                 raise Misplaced(fault, *where, "thickness")
         self.uncertainty.require_below(self.sample.thickness)
-        self.uncertainty.require_suited(self.model, self.fit or ())
         if self.beam:  # Each of these two calls refuses what cannot be meant.
             beam = self.beam.at(self.sweep.frequency_hz)
             self.uncertainty.of_geometry(beam, self.sweep.frequency_hz)

@@ -17,6 +17,7 @@ from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.layers.result import extract_layers
 from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
+from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for, dataset_of
 from labctl.loading.sources import Sources
@@ -74,7 +75,7 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         poses = checked_correction(path, dataset, sources)
         data = poses.measurements
         try:
-            result, doubts, sweeps = _fitted(path, dataset, sources, poses)
+            result, doubts, sweeps, outcome = _fitted(path, dataset, sources, poses)
             result = with_air_gap(result, poses.fixture, dataset.air_gap)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -91,7 +92,6 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         },
         notes=(*(note for notes in doubts.values() for note in notes), *poses.notes, *result.notes),
         provenance={
-            **result.provenance,
             "source": path.name,
             "sample": {
                 "name": dataset.sample.name,
@@ -108,6 +108,8 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         if poses.has_phase:
             result = with_bench_notes(result, dataset, sweeps)
         result = with_stated_budget(result, dataset.uncertainty)
+        if outcome:
+            result = with_monte_carlo(result, outcome, dataset)
         result = with_response(result, dataset, poses, sweeps)
         if dataset.expected is None:
             return result
@@ -119,16 +121,16 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
 
 def _fitted(
     path: Path, dataset: Dataset, sources: Sources, poses: CorrectedDataset
-) -> tuple[Result, dict[str, list[str]], Sequence[Observation]]:
-    """Return the result, the notes of each flag that doubts the description, and the sweeps."""
+) -> tuple[Result, dict[str, list[str]], Sequence[Observation], Outcome | None]:
+    """Return the result, the notes of each flag that doubts the keys, the sweeps and the fit."""
     data, model = poses.measurements, model_named(dataset.model or AUTO)
     require_usual_port_order(dataset, data)
     if dataset.model == NONE:
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
-        return without_model(dataset, poses), doubts, with_beam_counted(data)
+        return without_model(dataset, poses), doubts, with_beam_counted(data), None
     if dataset.model == LAYERS:
         result, sweeps = extract_layers(data)
-        return result, {}, sweeps
+        return result, {}, sweeps, None
     found = extraction(stated_bench(dataset, data), model, "law" in dataset.fit)
     doubts = {"wrong_geometry": poses.geometry_doubts}
     if not poses.geometry_doubts or _is_borne_out(found.result, poses):
@@ -140,7 +142,7 @@ def _fitted(
         if "convention" not in doubts:
             raise InputError(found.refusal)
         found = extraction(Measurement.of(data), model, fits_laws=False)  # to carry the advice
-    return with_monte_carlo(found.result, found.outcome, dataset), doubts, found.sweeps
+    return found.result, doubts, found.sweeps, found.outcome
 
 
 def _is_borne_out(result: Result, poses: CorrectedDataset) -> bool:

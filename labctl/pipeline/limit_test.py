@@ -207,7 +207,7 @@ def _nearness(limit: LimitLine, margin: float, sd: float) -> str:
         return deviation + (", so it lies in the guard band." if is_inside else ".")
     if abs(margin) < _NARROW_MARGIN * sd:
         return f"{deviation}, so another measurement could end otherwise."
-    return ""
+    return f"{deviation}." if limit.of == "mean" and sd else ""
 
 
 def _untold_turns(subject: _Subject, points: Index) -> str:

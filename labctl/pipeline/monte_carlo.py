@@ -7,10 +7,10 @@ import numpy as np
 
 from labctl.arrays import Index, Real
 from labctl.data.band_tables import plain
+from labctl.data.schemas.budget_keys import HALF_WIDTH_PER_SD
 from labctl.data.schemas.dataset import Dataset
 from labctl.errors import InputError
 from labctl.extraction.outcome import Outcome
-from labctl.extraction.quantity import loss_tangent
 from labctl.extraction.result import Result
 from labctl.extraction.uncertainty.monte_carlo import Draws, drawn
 
@@ -31,13 +31,15 @@ def with_monte_carlo(result: Result, outcome: Outcome, dataset: Dataset) -> Resu
     if dataset.report_at:
         point = int(np.argmin(abs(f - np.mean(dataset.report_at[0]))))
     estimate = replace(outcome.estimate, weights=outcome.assessment.weights)
-    rectangular = [each.removesuffix("_wavelengths") for each in dataset.uncertainty.rectangular]
+    inputs = result.provenance["uncertainty"]["inputs"]
+    even = {each["source"] for each in inputs if each["distribution"] == "rectangular"}
     try:
-        draws = drawn(estimate, asked.draws, asked.seed, rectangular, point)
+        draws = drawn(estimate, asked.draws, asked.seed, even, point)
     except np.linalg.LinAlgError:
         raise InputError(
             "uncertainty.monte_carlo: a drawn bench could not be solved; check the deviations"
         ) from None
+    draws = _with_other_sources(draws, result, even, asked.seed)
     tolerance = max(_TOLERANCE, float(np.exp(_CHANCE / np.sqrt(2 * asked.draws))))
     rows = [
         _compared(name, value, sd, values, result, draws.points, point, tolerance)
@@ -50,7 +52,7 @@ def with_monte_carlo(result: Result, outcome: Outcome, dataset: Dataset) -> Resu
         **asked.model_dump(),
         "frequency_hz": float(f[point]),
         "agrees": not any(row["differs_hz"] for row in rows),
-        "not_drawn": [source for source in acting if source not in draws.sources],
+        "unchecked": [source for source in acting if source not in draws.sources],
         "values": rows,
     }
     facts["finding"] = finding = _finding(facts, tolerance)
@@ -58,20 +60,34 @@ def with_monte_carlo(result: Result, outcome: Outcome, dataset: Dataset) -> Resu
     return replace(result, notes=(*result.notes, finding), provenance=provenance)
 
 
+def _with_other_sources(draws: Draws, result: Result, even: set[str], seed: int) -> Draws:
+    """Add the sources that do not pass through S, such as a lab's own, to the drawn values."""
+    random, values = np.random.default_rng([seed, 1]), draws.values.copy()
+    shape, most = (2, len(values), 1), HALF_WIDTH_PER_SD
+    for i, name in enumerate(result.fitted_names):
+        for source, (re_sd, im_sd) in result.parameters[name].budget.items():
+            if source not in draws.sources:
+                re, im = (
+                    random.uniform(-most, most, shape)
+                    if source in even
+                    else random.normal(size=shape)
+                )
+                values[:, :, i] += re * re_sd[draws.points] + 1j * im * im_sd[draws.points]
+    return replace(draws, values=values)
+
+
 def _columns(
     result: Result, name: str, draws: Draws, place: int
 ) -> list[tuple[str, Real, Real, Real]]:
-    """Return each column's name, value, linear deviation from the drawn sources, and draws."""
+    """Return each column's name, value, linear deviation and draws."""
     each, points, values = result.parameters[name], draws.points, draws.values[:, :, place]
-    parts = np.array([parts for source, parts in each.budget.items() if source in draws.sources])
-    (re_sd, im_sd), value = np.linalg.norm(parts, axis=0)[:, points], each.value[points]
+    value, re_sd, im_sd = each.value[points], each.re_sd[points], each.im_sd[points]
     found = [
         (f"{name}_re", value.real, re_sd, values.real),
         (f"{name}_im", value.imag, im_sd, values.imag),
     ]
     if each.quantity.has_loss_tangent:
-        both = np.broadcast_to(each.covariance, each.value.shape)[points]
-        tangent, sd = loss_tangent(value, re_sd, im_sd, both)
+        tangent, sd = each.loss_tangent[points], each.loss_tangent_sd[points]
         found.append((f"{name}_loss_tangent", tangent, sd, -values.imag / values.real))
     return found
 
@@ -103,7 +119,8 @@ def _compared(
 
 def _finding(facts: dict[str, Any], tolerance: float) -> str:
     opening = f"A Monte Carlo check of {facts['draws']} draws (seed {facts['seed']})"
-    rest = f" It does not draw {', '.join(facts['not_drawn'])}." if facts["not_drawn"] else ""
+    unchecked = ", ".join(facts["unchecked"])
+    rest = f" It takes these sources as the budget states them: {unchecked}." if unchecked else ""
     if facts["agrees"]:
         return f"{opening} agrees with the linear budget within {tolerance - 1:.0%}.{rest}"
     rows = [row for row in facts["values"] if row["differs_hz"]]

@@ -9,7 +9,7 @@ from labctl.report.wording import Summary
 
 _MAX_OPEN_TABLES = 6
 _HEADER = (
-    "source", "stated input", "distribution", "standard deviation", "sensitivity", "contribution",
+    "source", "input", "distribution", "standard deviation", "sensitivity", "contribution",
     "share",
 )  # fmt: skip
 

@@ -102,6 +102,16 @@ def test_the_draws_agree_with_a_linear_budget_and_keep_a_rectangles_shape(tmp_pa
     )
 
 
+def test_the_draws_hold_a_labs_own_source_too(tmp_path):
+    stated = {
+        "sources": {"name": "mounting", "quantity": "dk", "rectangular": 0.1},
+        "monte_carlo": 400,
+    }
+    check = labctl.extract(coupon(tmp_path, uncertainty=stated)).provenance["monte_carlo"]
+    assert (check["agrees"], check["unchecked"]) == (True, ["mounting"])
+    assert check["values"][0]["high"] - check["values"][0]["low"] == pytest.approx(0.19, rel=0.04)
+
+
 def test_the_draws_show_where_the_budget_is_not_linear_and_repeat(tmp_path):
     """Near a half-wave thickness, ε and μ are far from linear in S."""
     keys = {"sample": {"thickness": "10 mm"}, "uncertainty": {"monte_carlo": 40}}

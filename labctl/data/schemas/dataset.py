@@ -1,7 +1,6 @@
 """A dataset file describes a sample, its sweeps, and the standards that calibrate them."""
 
 import math
-from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -34,6 +33,7 @@ from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.fixtures import Fixture, NamedFixture
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
+from labctl.data.schemas.limited_quantities import columns_named
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.poses import Polarization
@@ -49,7 +49,8 @@ from labctl.data.schemas.standards import (
     WireGrid,
 )
 from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
-from labctl.extraction.models import AUTO, LAYERS, NONE, model_named
+from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
+from labctl.extraction.quantity import declared_quantities
 
 DATASET_FILE = "dataset.yaml"
 
@@ -145,21 +146,6 @@ class Uncertainty(GeometryDeviations):
             if key not in (*GeometryDeviations.model_fields, "drift", "flex"):
                 raise Misplaced("write it like thickness: {rectangular: 0.02 mm}", key)
         return self
-
-    def require_suited(self, model: str | None, unknowns: Collection[str]) -> None:
-        """Raise `Misplaced` for a key of the budget that cannot act with this model and fit."""
-        for key in ("coverage_factor", "sources", "monte_carlo"):
-            if model == NONE and key in self.model_fields_set and getattr(self, key):
-                raise Misplaced(
-                    "this needs a material model; remove it, or name a model", "uncertainty", key
-                )
-        if self.monte_carlo and ("law" in unknowns or model == LAYERS):
-            raise Misplaced(
-                "this checks a fit at each frequency, so it serves neither fit: law nor the model "
-                "layers; remove it",
-                "uncertainty",
-                "monte_carlo",
-            )
 
     @property
     def cable_radians(self) -> tuple[float, float]:
@@ -315,8 +301,28 @@ class Dataset(Document):
                 raise Misplaced(fault, "measurements", i)
         stated = [each.thickness or self.sample.thickness or 0.0 for each in self.measurements]
         self.uncertainty.require_below(max(stated))
-        self.uncertainty.require_suited(self.model, self.fit)
+        self._require_budget()
         return self
+
+    def _require_budget(self) -> None:
+        """Raise `Misplaced` for a key of the budget that cannot act on this dataset."""
+        stated, model = self.uncertainty, MODELS.get(self.model or "")
+        for key in ("coverage_factor", "sources", "monte_carlo"):
+            if self.model == NONE and key in stated.model_fields_set and getattr(stated, key):
+                fault = "this needs a material model; remove it, or name a model"
+                raise Misplaced(fault, "uncertainty", key)
+        if stated.monte_carlo and ("law" in self.fit or self.model == LAYERS or self.air_gap):
+            raise Misplaced(
+                "this checks a plain fit at each frequency, so it does not go with fit: law, the "
+                "model layers or air_gap; remove it",
+                "uncertainty",
+                "monte_carlo",
+            )
+        for i, each in enumerate(stated.sources):
+            if model and not columns_named(each.quantity, dict(declared_quantities(model))):
+                own = ", ".join(model.parameters)
+                fault = f"the model {model.name} fits no {each.quantity}; it fits {own}"
+                raise Misplaced(fault, "uncertainty", "sources", i, "quantity")
 
     def calibration_of(self, each: MeasurementSpec) -> CalibrationSpec | str | None:
         """Return a measurement's calibration. Crossed horns have their own references instead."""
