@@ -60,9 +60,9 @@ def drift_of(
         if change is not None:
             ports = np.tile(change, 4 // change.shape[1]) / 2
             factor = np.exp(-ports[:, :, None] - ports[:, None, :])
-            return SweepDrift(factor, thresholds.LEFT_OF_DRIFT * share * size, flex)
+            return SweepDrift(factor, thresholds.LEFT_OF_DRIFT * share * _less(size, flex), flex)
         # The largest change bounds the drift, and holds any flex too.
-        bounds.append(share * np.sqrt(max(size**2 - flex**2, 0)))
+        bounds.append(share * _less(size, flex))
     return SweepDrift(1.0, float(max(bounds)), flex)
 
 
@@ -88,6 +88,10 @@ def _between_neighbours(drift: Drift, knots: Sequence[float], *moments: float) -
         span = min(lengths[i], _GAP * max(nearest, np.median(lengths)), np.ptp(moments))
         variance += max(steps[i] / lengths[i], usual_rate) * span
     return float(np.sqrt(variance))
+
+
+def _less(change: float, flex: float) -> float:
+    return float(np.sqrt(max(change**2 - flex**2, 0)))
 
 
 def _rms(drift: Drift) -> float:

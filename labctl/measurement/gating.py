@@ -85,10 +85,14 @@ def _left_in(asked: Gating, noise: Real, passed: Real, sd: Real) -> tuple[Real, 
         share = np.minimum(noise / np.maximum(usual, 1e-100), 1)
         noise, standards = np.maximum(share * asked.noise, asked.stated_noise), share * standards
     noise, standards = passed * noise, passed * standards
-    rest = np.maximum(sd**2 - noise**2 - standards**2, 0) + asked.errors.get("gate", 0.0) ** 2
-    errors = {"standards": standards, "gate": np.sqrt(rest)}
-    if "switch_terms" in asked.errors:
-        errors["switch_terms"] = thresholds.PROMPT_SWITCH_EFFECT * asked.errors["switch_terms"]
+    # These errors of a calibration are mostly echoes, of which the gate leaves a small part.
+    errors = {
+        source: thresholds.PROMPT_SHARE * asked.errors[source]
+        for source in ("gate", "switch_terms")
+        if source in asked.errors
+    }
+    rest = np.maximum(sd**2 - noise**2 - standards**2, 0) + errors.get("gate", 0.0) ** 2
+    errors |= {"standards": standards, "gate": np.sqrt(rest)}
     return noise, errors
 
 
