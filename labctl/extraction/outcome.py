@@ -127,13 +127,15 @@ def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = 
     """Choose the branch, fit it, and find the deviations of the parameters and of `outputs`."""
     problem = Problem(model, measurement.on_faces())
     weights = initial_weights(problem)
-    # The score of a branch allows for a bench's smooth errors in its own way.
-    shown = weights.without(ASSUMED_ERRORS) if "tracking" in weights.errors else weights
-    solution = solve(problem, before_correction(problem, shown.total))
-    if shown is not weights:
-        solution = replace(
-            solution, fit=fit(problem, weights.total, solution.fit.values, problem.points)
-        )
+    sd = weights.total
+    if is_real := "tracking" in weights.errors:
+        # The score of a branch allows for a bench's smooth errors itself, and alike in all entries.
+        sd = weights.without(ASSUMED_ERRORS).total
+        sd = np.maximum(sd, np.median(sd, axis=1, keepdims=True))
+    solution = solve(problem, before_correction(problem, sd))
+    if is_real:
+        best = fit(problem, weights.total, solution.fit.values, problem.points)
+        solution = replace(solution, fit=best)
     outcome = _assessed(Estimate(measurement, problem, solution.fit, weights), solution, outputs)
     # The medium that stands for an asymmetric stack shows gain even where the data are exact.
     if problem.model.is_mirrored and not spare_equations(problem.model, poses_of(problem.data)):

@@ -81,7 +81,7 @@ WORKING_BENCH = 3e-3
 # Times the deviation of transmission, from which that of reflection counts as outweighed.
 OUTWEIGHED = 1.5
 # The spare equations that the errors of a usual bench are worth, beside those of a residual.
-USUAL_BENCH_TESTS = 2
+USUAL_BENCH_TESTS = 1.5
 # An rms change in S, below which another pass of the gate would change little.
 SETTLED_GATE = 5e-3
 # A share of the band. Gain over more of it is a systematic error, and not a resonance's.

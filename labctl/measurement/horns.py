@@ -9,9 +9,18 @@ from labctl.measurement.observations import Observation
 from labctl.measurement.placement import Placement
 from labctl.measurement.sample import Sample
 from labctl.physics.beam import Beam, beam_s, plate_factor
-from labctl.physics.incidence import BACK, FRONT, IS_CROSS_POLARIZED, cos_sin, wavenumber
+from labctl.physics.incidence import (
+    BACK,
+    FRONT,
+    IS_CROSS_POLARIZED,
+    IS_TRANSMISSION,
+    cos_sin,
+    wavenumber,
+)
 
-_BEAM_SHARE = 0.2  # of each of those effects, in each part of S; it is about 1/ε of a plastic
+_USUAL_INDEX = 2.0  # where no transmission shows it
+_PASSES = np.add.outer(np.arange(4) >= 2, np.arange(4) >= 2, dtype=float)  # through that air
+_BENDING = 0.3  # of tan²θ, about the second derivative of a plastic's S by the angle
 
 
 def through_horns(sample: Sample, placement: Placement) -> Complex:
@@ -43,11 +52,15 @@ def _averaged(sample: Sample, placement: Placement) -> Complex:
 def beam_error(frequency_hz: Real, sweep: Observation, beam: Beam) -> Real:
     """Return about how far a beam moves a smooth S from a plane wave's, with no model of it.
 
-    A wave that arrives obliquely meets a thinner layer, as one of a lower frequency does. It also
-    lags the empty path, and its reflection bends with the angle. See docs/beam.md.
+    A wave that arrives obliquely meets a thinner layer, as one of a lower frequency does, and so it
+    does the air that the sample replaces. Its reflection also bends with the angle.
     """
     s, (cos, sin), f = sweep.s, cos_sin(sweep.theta), frequency_hz[:, None, None]
     slope = running_median(np.gradient(s, frequency_hz, axis=0), 9) if len(s) > 1 else 0 * s
-    parts = f * slope, wavenumber(f) * sweep.thickness * s, (sin / cos) ** 2 * fading(s)
-    size = np.linalg.norm(np.abs(parts), axis=0) * (sweep.measured & ~IS_CROSS_POLARIZED)
-    return np.asarray(_BEAM_SHARE * beam.spread(f) ** 2 * size)
+    air, index = wavenumber(f) * sweep.thickness, _USUAL_INDEX
+    if sweep.thickness and (passed := sweep.measured & IS_TRANSMISSION & ~IS_CROSS_POLARIZED).any():
+        index = max(float(np.nanmedian(abs(f * slope / (air * s))[:, passed])), 1.0)
+    change = f * slope / index**2 + 1j * air * s * _PASSES
+    size = np.hypot(abs(change), _BENDING * (sin / cos) ** 2 * fading(s))
+    # The phase of the change is not counted on, so each part of S gets half of its square.
+    return np.asarray(beam.spread(f) ** 2 * size * sweep.measured / np.sqrt(2))
