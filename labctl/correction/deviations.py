@@ -121,6 +121,14 @@ class Deviations:
                 "bench with echoes. Sweep the empty holder again after the sample, or state "
                 "uncertainty.drift."
             )
+        if times := self.dataset.swept_at:
+            needed = [name, stated.reference, *(x for each in self.repeated for x in each.files)]
+            if self.repeated and (
+                lacking := next((x for x in needed if x and x not in times), None)
+            ):
+                self.note(
+                    f"The key swept_at gives no time for {lacking}, so drift counts for more."
+                )
         if np.ndim(found.factor):
             self.note(
                 "Drift was corrected by interpolating between the repeats of the reference. The "
