@@ -44,7 +44,7 @@ _OF_THE_BENCH: list[tuple[Kind, str]] = [
 @dataclass(frozen=True)
 class _Suspect:
     unknown: Unknown  # whose prior is a small error of this kind
-    meaning: str  # a template, for the amount as `x` and in `mm`
+    meaning: str  # a template, for the amount as `x`, in `mm` and in `percent`
     exact: LayerValue | None = None  # the value that it is an error of
     is_beam: bool = False
 
@@ -62,7 +62,7 @@ def _suspects(estimate: Estimate) -> Iterator[_Suspect]:
     if data.is_free_space and not data.beam:
         yield _Suspect(unknown(FOCUS, 1.0), "the horns have a beam that is not stated", None, True)
     for value in (x for layer in model.layers for x in layer.exact):
-        size = "{mm:.2g} mm" if value.grows else "{x:.2%}"
+        size = "{mm:.2g} mm" if value.grows else "{percent:.2g} %"
         error = unknown(layer_unknown(value, model.layers).kind, value.sd)
         yield _Suspect(error, f"{value.in_words} is {size} off", value)
     low, high = data.frequency_hz[[0, -1]]
@@ -147,7 +147,7 @@ class Suspects:
         meanings = []
         for i, steps in self._shown.items():
             x = abs(steps) * self.every[i].unknown.kind.longest_step
-            meanings.append(self.every[i].meaning.format(x=x, mm=1e3 * x))
+            meanings.append(self.every[i].meaning.format(x=x, mm=1e3 * x, percent=100 * x))
         if not meanings:
             return []
         return [
