@@ -78,7 +78,9 @@ class Equations:
         freedom = max(2 * (sd.shape[1] - values.shape[1]), 1)
         tests = 2 * spare_equations(problem.model, poses_of(problem.data)) - 1
         tests = tests if tests > 0 else freedom
-        variance, level = _errors(problem, left, weights, (freedom, tests), len(target))
+        # One smooth error cannot take the shape of each of a stack's many values at once.
+        shapes = np.clip(sum(each.is_in_range for each in unknowns), 1, SMOOTH_COUNT)
+        variance, level = _errors(problem, left, weights, (freedom, tests), len(target), shapes)
         hidden = len(sd) * float(np.mean((RIPPLE / 2 / sd) ** 2))
         slopes = roots[:, None] * directions * sizes
         return cls(
@@ -87,7 +89,12 @@ class Equations:
 
 
 def _errors(
-    problem: Problem, left: Complex, weights: Weights, counts: tuple[int, int], fitted: int
+    problem: Problem,
+    left: Complex,
+    weights: Weights,
+    counts: tuple[int, int],
+    fitted: int,
+    shapes: float,
 ) -> tuple[float, float]:
     """Return the `variance` and the `level` of what is `left[entry, frequency]`.
 
@@ -105,7 +112,7 @@ def _errors(
     steady = max(squared(each.mean(axis=1)).sum() for each in (left, turned))
     steady = (steady - 2 * freedom * white / count) / tests
     least = np.mean((np.where(weights.estimated, MIN_NOISE, weights.noise) / weights.total) ** 2)
-    smooth = max(1 - share, (variance - white) / SMOOTH_COUNT, steady)
+    smooth = max((1 - share) / shapes, (variance - white) / SMOOTH_COUNT, steady)
     return float(variance), float(max(white, least) + count * smooth)
 
 

@@ -1,5 +1,6 @@
 """From the search's candidates to one fitted stack, and any other that fits as well."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,13 +25,21 @@ from labctl.extraction.thresholds import DECISIVE, NEAR_VALUE, NOTABLE_RESIDUAL,
 from labctl.measurement.gating import gated
 from labctl.measurement.layers import LayerValue
 from labctl.measurement.model import Measurement
-from labctl.measurement.unknowns import Unknown
+from labctl.measurement.unknowns import Kind, Unknown
 
 _FINAL_POINTS = 400  # from which the shared values are found
 _GATES = 2
 _POLES = 2  # of the law that stands for a free value in the gate
 _ON_EDGE = 1e-6  # of a range
 _APART = 3.0  # deviations, from which another stack is another answer
+_LEVEL = Kind(
+    "a sweep's magnitude",
+    "tracking",
+    lambda placement, x: replace(placement, gain=placement.gain * np.exp(x)),
+    lambda *_: 0.0,
+    longest_step=0.1,
+    shared_by=lambda sweep: (sweep.theta, sweep.phi, sweep.geometry, sweep.measured.tobytes()),
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,8 @@ def fit_stack(model: StackModel, bench: Measurement) -> StackFit:
     estimate = _started(model, _at(bench, best), weights, best.values)
     if any(each.gating for each in bench.data.observations):
         estimate = _regated(_solved(estimate))
+    bench = estimate.measurement
+    estimate = replace(estimate, measurement=bench.having(_levels(estimate)))
     estimate, on_edge = _within_ranges(_solved(with_zero(estimate), _FINAL_POINTS))
     return StackFit(estimate, on_edge, rival, is_complete)
 
@@ -75,6 +86,20 @@ def _require_enough(model: StackModel, bench: Measurement) -> None:
             f"layers: these data hold {held} numbers{beside}, which are too few for "
             f"{', '.join(sought)}; add sweeps at other angles or frequencies, or state more values"
         )
+
+
+def _levels(estimate: Estimate) -> Iterator[Unknown]:
+    """Yield an error of each sweep's magnitude, as large as its stated errors are.
+
+    The solver takes those to vary over the band, but their constant part looks just like a loss.
+    """
+    weights, sweeps = estimate.weights, estimate.measurement.data.observations
+    smooth = np.maximum(weights.total**2 - weights.noise**2, 0).mean(axis=0)
+    ends = np.cumsum([each.measured.sum() for each in sweeps])
+    sizes: dict[Hashable, float] = {}
+    for sweep, own in zip(sweeps, np.split(smooth, ends[:-1]), strict=True):
+        sizes[_LEVEL.shared_by(sweep)] = float(np.sqrt(own.min()))
+    return (Unknown(_LEVEL, group, sd) for group, sd in sizes.items() if sd and weights.errors)
 
 
 def _at(bench: Measurement, start: Candidate) -> Measurement:

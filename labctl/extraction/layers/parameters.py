@@ -100,7 +100,7 @@ def _budget(
     levels = {
         x: count * float(np.mean((y / estimate.weights.total) ** 2)) for x, y in parts.items()
     }
-    levels["misfit"] = max(posterior.level - sum(levels.values()), 0)
+    levels["misfit"] = max(posterior.level - sum(levels.values()), 0.0)
     found = {x: by_data.sum(axis=0) * y / sum(levels.values()) for x, y in levels.items()}
     for each, square in zip(unknowns, by_priors, strict=True):
         source = "ranges" if each.is_in_range else each.kind.source

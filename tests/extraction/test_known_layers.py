@@ -1,0 +1,79 @@
+"""The tolerances of the known layers around a sample."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import labctl
+from labctl.report import write_result
+from tests.layered_samples import BAND, dataset
+
+POWDER = Path(__file__).parents[1] / "cases" / "powder-cell.s2p"
+IN_LINE = {"sweeps": [(0, "TE")], "each": {"geometry": "in-line"}, "f": BAND[::4]}
+
+
+def powder(thickness):
+    wall = {"thickness": thickness, "eps": "2.6-0.018j"}
+    keys = {"stack": {"front": [wall], "back": [wall]}}
+    return labctl.extract(POWDER, "dielectric", thickness="10 mm", keys=keys)
+
+
+def test_a_powder_is_within_its_deviation_once_the_walls_have_theirs():
+    result = powder("2.97 +- 0.03 mm")
+    eps = result.parameters["eps"]
+    assert result.valid.all()
+    assert np.max(abs(eps.value.real - 2.9) / eps.re_sd) < 3
+    assert np.median(eps.re_sd) < 0.03
+    assert [(x.name, len(x.values)) for x in result.layers] == [
+        ("front1", 1),
+        ("sample", 0),
+        ("back1", 1),
+    ]
+
+
+def test_exact_walls_are_named_with_what_an_error_would_do():
+    result = powder("2.97 mm")
+    # Both walls are 0.03 mm too thin, which puts ε′ near 2.936.
+    assert "would move ε′ by 0.018" in result.assumptions[-1]
+    assert any("may come from the known layers" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("key", "exact", "uncertain", "moved"),
+    [
+        ("thickness", "1 mm", "1 ± 0.002 mm", "1.002 mm"),
+        ("eps", "4-0.1j", "4-0.1j ± 0.01", "4.01-0.1j"),
+        (
+            "eps",
+            {"inf": 4, "conductivity": "0.1"},
+            {"inf": 4, "conductivity": "0.1 ± 0.01"},
+            {"inf": 4, "conductivity": "0.11"},
+        ),
+    ],
+)
+def test_a_tolerance_adds_what_that_error_does_even_in_tied_layers(
+    tmp_path, key, exact, uncertain, moved
+):
+    def eps(value):
+        wall = {"name": "wall", "thickness": "1 mm", "eps": "4-0.1j", key: value}
+        keys = {"sample": {"thickness": "3 mm"}, "model": "dielectric", "noise": 1e-6}
+        keys["stack"] = {"front": [wall], "back": [{"like": "wall"}]}
+        truth = [(1, 4 - 0.1j), (3, 2.5 - 0.05j), (1, 4 - 0.1j)]
+        return labctl.extract(dataset(tmp_path, truth, keys, **IN_LINE)).parameters["eps"]
+
+    (part,) = (x for source, x in eps(uncertain).budget.items() if source.startswith("wall_"))
+    assert np.hypot(*part) == pytest.approx(abs(eps(moved).value - eps(exact).value), rel=0.02)
+
+
+def test_an_earlier_result_brings_its_deviations(tmp_path):
+    keys = {"sample": {"thickness": "2 mm"}, "model": "dielectric", "noise": 1e-6}
+    measured = keys | {"uncertainty": {"thickness": "0.01 mm"}}
+    carrier = labctl.extract(dataset(tmp_path, [(2, 3 - 0.03j)], measured, **IN_LINE))
+    write_result(carrier, tmp_path / "carrier")
+    keys["stack"] = {"back": [{"name": "carrier", "result": "carrier"}]}
+    # Two like slabs are one thick slab, so what one has too much the other must lack.
+    film = labctl.extract(dataset(tmp_path, [(4, 3 - 0.03j)], keys, **IN_LINE))
+    theirs, own = (each.parameters["eps"] for each in (carrier, film))
+    expected = np.hypot(theirs.re_sd, theirs.im_sd)
+    assert np.hypot(*own.budget["carrier_eps"]) == pytest.approx(expected, rel=0.02)
