@@ -36,7 +36,7 @@ def test_setup_opens_on_a_system_that_cannot_list_its_serial_ports(monkeypatch):
     assert new_setup().values
 
 
-@pytest.mark.parametrize("name", ["demo", "two-port", "manual", "reflection", "in-line"])
+@pytest.mark.parametrize("name", ["demo", "two-port", "manual", "reflection", "in-line", "radome"])
 def test_what_is_not_changed_is_saved_as_it_was(tmp_path, name):
     (path := tmp_path / "own.yaml").write_bytes((examples_folder() / f"{name}.yaml").read_bytes())
     before = ConfigFile.load(path)

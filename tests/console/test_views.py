@@ -14,7 +14,7 @@ from labctl.console.widgets.text import plain
 from labctl.console.widgets.top_view import top_view
 from labctl.data.results import summary
 from tests.console.driving import asynchronous, console, shown_by, small_config, until
-from tests.support import X_BAND, airy, dataset, noisy
+from tests.support import X_BAND, airy, dataset, layered, noisy
 
 F = np.linspace(8e9, 12e9, 401)
 
@@ -151,3 +151,17 @@ async def test_a_result_with_no_model_shows_its_response_and_limit(tmp_path):
         await hands.sees("no gate")
         await hands.press("v")
         await hands.sees("v response")
+
+
+@asynchronous
+async def test_a_layered_result_draws_its_stack(tmp_path):
+    layers = [{"name": "top coat", "thickness": "0.1 to 2 mm", "eps": "3 to 5"}, "metal"]
+    sweeps = [(noisy(layered(X_BAND, [(1.5e-3, 4 - 1j, 1)], on_metal=True), 1e-4), {})]
+    result = labctl.extract(dataset(tmp_path, X_BAND, sweeps, layers=layers))
+    async with console(small_config(tmp_path), tmp_path) as hands:
+        hands.state.outcome = Outcome(tmp_path, result, summary(result))
+        await hands.press("f6")
+        await hands.sees("top_coat_thickness_mm")
+        await hands.press("down", "v")
+        await hands.sees("████████████ 1.")
+        await hands.sees("metal")
