@@ -23,8 +23,8 @@ def extract_command(
             metavar="NAME",
             help="auto (the default), dielectric, isotropic, asymmetric, chiral, omega, sheet, "
             "uniaxial, biaxial, uniaxial-dielectric, uniaxial-x-dielectric, biaxial-dielectric, "
-            "gyrotropic, tilted-uniaxial; none, for R and T alone; or a baseline: nrw, "
-            "nrw-averaged, omega-closed-form.",
+            "gyrotropic, tilted-uniaxial; layers, for a stack; none, for R and T alone; or a "
+            "baseline: nrw, nrw-averaged, omega-closed-form.",
         ),
     ] = None,
     out: Annotated[

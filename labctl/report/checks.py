@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from labctl.extraction.models import LAYERS
 from labctl.extraction.result import Result, Score
 from labctl.report.html import Tone, folded, judged, paragraph, table
 from labctl.report.wording import has_valid_values
@@ -54,7 +55,8 @@ def check_lines(result: Result) -> tuple[bool, list[str]]:
             outcome = text.format(("well", "only roughly", "poorly")[poses[0].grade])
             lines.append(f"{outcome}: the worst differs by {poses[0].rms:.2g} rms in S.")
             is_doubted |= poses[0].grade > 0
-    if result.parameters and not any(basis.endswith("left out") for basis in by_basis):
+    is_checked = result.model == LAYERS and len({each.label for each in result.poses}) > 1
+    if result.parameters and not (is_checked or any(x.endswith("left out") for x in by_basis)):
         lines.append("No other angle or thickness checks the model.")
     return is_doubted, lines
 

@@ -15,7 +15,7 @@ from labctl.extraction.uncertainty.budget import Assessment
 from labctl.measurement.layers import LayerValue
 
 _MAX_COVARIANCES = 30_000_000  # numbers
-_KINDS = {"eps": "Permittivity", "mu": "Permeability", "thickness": "Thickness in mm"}
+_KINDS = {"eps": "Permittivity", "mu": "Permeability"}
 
 
 @dataclass(frozen=True)
