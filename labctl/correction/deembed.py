@@ -130,7 +130,8 @@ class Deembedder:
         if (error := self.sweeps.interpolation_error(name)) is not None:
             more = {"interpolation": error[:, None, None]}
             found = [replace(each, errors={**each.errors, **more}) for each in found]
-        return [self.deviations.of_calibrated(stated, x) for x in found if x.measured.any()]
+        smooth = self.deviations.smooth(stated)
+        return [smooth.of_calibrated(each) for each in found if each.measured.any()]
 
     def _with_mismatch(
         self,

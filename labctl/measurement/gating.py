@@ -31,21 +31,11 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
     asked = sweep.gating
     if asked is None:
         return sweep
-    s, found, window = sweep.s + asked.removed, Window(), Window()
+    s = sweep.s + asked.removed
     left = s if modelled is None else s - modelled
     if modelled is not None and not abs(left[:, sweep.measured]).max() < _MOST_MISSED:
         return sweep
-    for rings in (False, True) if len(s) >= MIN_POINTS else ():
-        window = found = automatic_window(grid, replace(sweep, s=s), modelled, rings)
-        if asked.stated:
-            window = replace(found, gate=asked.stated)
-        elif not found.gate and _is_noisy(grid, left, sweep):
-            window = replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
-        tried = found if found.gate else window
-        if rings or not (
-            grid.allows(tried.gate) and cuts_lines(grid, left[:, sweep.measured], tried)
-        ):
-            break
+    found, window = _windows(grid, replace(sweep, s=s), modelled, asked.stated)
     acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
     if not (acts or found.gate or (is_real and not asked.window)):
         return sweep
@@ -74,6 +64,29 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
     is_too_long = bool(echoes.max() > thresholds.DIRECTIVITY)
     done = replace(asked, removed=removed, window=window, is_too_long=is_too_long)
     return replace(sweep, s=s - removed, noise=noise, errors=errors | left_in, gating=done)
+
+
+def _windows(
+    grid: Grid, sweep: Observation, modelled: Complex | None, stated: float | None
+) -> tuple[Window, Window]:
+    """Return the gate that the echoes call for, and the one to apply. Either may have no length."""
+    if len(sweep.s) < MIN_POINTS:
+        return Window(), Window()
+    traces = (sweep.s if modelled is None else sweep.s - modelled)[:, sweep.measured]
+
+    def both(rings: bool) -> tuple[Window, Window]:
+        found = automatic_window(grid, sweep, modelled, rings)
+        if stated:
+            return found, replace(found, gate=stated)
+        if not found.gate and _is_noisy(grid, traces, sweep):
+            return found, replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
+        return found, found
+
+    found, window = both(rings=False)
+    tried = found if found.gate else window
+    if grid.allows(tried.gate) and cuts_lines(grid, traces, tried):
+        return both(rings=True)
+    return found, window
 
 
 def _left_in(asked: Gating, noise: Real, passed: Real, sd: Real) -> tuple[Real, dict[str, Real]]:
@@ -122,10 +135,10 @@ def _length(grid: Grid, echo: float, modelled: Complex | None) -> float:
     return max(share * echo, thresholds.MIN_GATE_CELLS * grid.cell)
 
 
-def _is_noisy(grid: Grid, left: Complex, sweep: Observation) -> bool:
+def _is_noisy(grid: Grid, traces: Complex, sweep: Observation) -> bool:
     """Say whether noise is the sweep's chief error. That is soon so for a shield's weak T."""
     least = thresholds.GATED_NOISE * fading(sweep.s)[:, sweep.measured].max(axis=0).min()
-    return bool(TimeResponse.of(grid, left[:, sweep.measured]).noise > least)
+    return bool(TimeResponse.of(grid, traces).noise > least)
 
 
 def _delay(grid: Grid, traces: Complex) -> float:
