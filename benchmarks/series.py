@@ -28,14 +28,12 @@ def panel(folder: Path, seed: int) -> None:
     keys = {f"series.{axis}": "0 to 600 mm by 50 mm" for axis in "xy"}
     keys |= {"series.reference_every": 13, "simulation.seed": seed}
     found = labctl.run(examples_folder() / "panel-map.yaml", out=folder / "run", keys=keys)
-    x, y = found["fields.x_mm"], found["fields.y_mm"]
+    x, y = found["fields.x_mm"].to_numpy(), found["fields.y_mm"].to_numpy()
     error, far = found.eps_re - panel_eps(x, y).real, found.outlier == 1
-    once = {"calibration.repeats": [], "calibration.thru_again": None}
-    plain = labctl.extract(folder / "run", keys=once).eps_re - panel_eps(x, y).real
     print(
         f"map, seed {seed}: {found.valid.sum()} of {len(found)} valid; Dk errs by "
-        f"{np.sqrt(np.mean(error**2)):.4f} rms, and by {np.sqrt(np.mean(plain**2)):.4f} with one "
-        f"reference; stated {found.eps_re_sd.median():.4f}; {far.sum()} outliers, at most "
+        f"{np.sqrt(np.mean(error**2)):.4f} rms; "
+        f"stated {found.eps_re_sd.median():.4f}; {far.sum()} outliers, at most "
         f"{np.hypot(x - 450, y - 150)[far].max():.0f} mm from the defect"
     )
 

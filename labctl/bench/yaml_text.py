@@ -17,13 +17,13 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
 
 
-def yaml_text(content: object) -> str:
+def yaml_text(content: object, on_one_line: bool = False) -> str:
     """Return the YAML of nested mappings, sequences and scalars."""
     return yaml.dump(
         as_parsed(content),
         Dumper=_Dumper,
         sort_keys=False,
         allow_unicode=True,
-        default_flow_style=None,
-        width=100,
+        default_flow_style=on_one_line or None,
+        width=2**30 if on_one_line else 100,
     )

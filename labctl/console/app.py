@@ -14,7 +14,7 @@ from labctl.console import frame
 from labctl.console.lab import Lab
 from labctl.console.pages import PAGES
 from labctl.console.pages.page import Page
-from labctl.console.state import Outcome
+from labctl.console.state import Outcome, SeriesOutcome
 from labctl.console.widgets.dialogs import FaultDialog, FindingsDialog, HelpDialog, QuestionDialog
 from labctl.console.widgets.text import THEME, Line, key_list
 
@@ -53,7 +53,7 @@ class ConsoleApp(App[Path]):
             Line(id=name) for name in ("title", "status", "tabs", "message", "keys")
         )
         self._shown: object = None
-        self._outcome: Outcome | None = None
+        self._outcome: Outcome | SeriesOutcome | None = None
 
     def compose(self) -> ComposeResult:
         yield Horizontal(self._title, self._status, id="top")

@@ -5,22 +5,26 @@ import queue
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from labctl.bench.conclusion import store
+from labctl.bench.conclusion import conclude_series, store
 from labctl.bench.locks import folder_lock
 from labctl.console.history import new_folder, past_runs
-from labctl.console.state import Outcome, State
+from labctl.console.state import Outcome, SeriesOutcome, State
 from labctl.data.results import summary
 from labctl.data.stored_result import StoredResult
 from labctl.errors import InputError
 from labctl.pipeline.extract import extract
 from labctl.report import write_result
-from labctl.report.comparison import write_comparison
+from labctl.report.comparison_figures import Sample
+from labctl.series.extraction import RowJob, in_turn
+from labctl.series.files import extract_series, keep_series
+from labctl.series.statistics import Series
+from labctl.series.table import SERIES_FILE, Row, read_table
 
 _REPORT, _COMPARISON = "report.html", "comparison.html"
 
@@ -32,6 +36,8 @@ class Archive:
         self._state, self.runs = state, runs
         self._jobs: queue.SimpleQueue[tuple[str, Callable[[], None]] | None] = queue.SimpleQueue()
         self._asked: set[Path] = set()
+        self._followed: Path | None = None
+        self._members: dict[tuple[Path, str], Sample | str] = {}  # of that series, by their names
 
     def start(self) -> None:
         # A daemon: every file is written whole or not at all, so quitting need not wait.
@@ -62,7 +68,45 @@ class Archive:
             else:
                 self._state.say(opening, "good")
 
+        is_series = (folder / SERIES_FILE).is_file()
+        if folder == self._followed:
+            self._followed = None
+        self._jobs.put(("Extracting", partial(self._open_series, folder) if is_series else work))
+
+    def follow(self, folder: Path) -> None:
+        """Extract the new members of a series under way, with the references so far."""
+
+        def work() -> None:
+            if folder != self._followed or not (folder / SERIES_FILE).is_file():
+                return
+            rows = read_table(folder / SERIES_FILE, {})
+            known = self._members = {k: x for k, x in self._members.items() if k[0] == folder}
+            new = [RowJob(row) for row in rows if (folder, row.name) not in known]
+            for job, outcome in zip(new, in_turn(new), strict=True):
+                known[folder, job.row.name] = outcome
+                done = [row for row in rows if (folder, row.name) in known]
+                series = Series(done, [known[folder, row.name] for row in done])
+                self._state.so_far = SeriesOutcome(folder, series)
+                if folder != self._followed:
+                    return
+
+        self._followed = folder
         self._jobs.put(("Extracting", work))
+
+    def _open_series(self, folder: Path) -> None:
+        def counted(jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
+            for number, outcome in enumerate(in_turn(jobs), start=1):
+                self._state.reading = f"Extracting {number} of {len(jobs)}"
+                yield outcome
+
+        series, stored = conclude_series(folder, counted)
+        self._list()
+        self._state.outcome = SeriesOutcome(folder, series)
+        opening = f"Press o to open the report, {folder / _COMPARISON}"
+        if stored.written and stored.remark:
+            self._state.say(f"{stored.remark} {opening}", "caution")
+        else:
+            self._state.say(opening, "good")
 
     def try_again(self, folder: Path, model: str, gate: str, thickness: str) -> None:
         """Extract a run again, as a trial. A blank gate or thickness keeps the run's."""
@@ -78,14 +122,16 @@ class Archive:
         self._jobs.put(("Extracting", work))
 
     def open_report(self, folder: Path) -> None:
-        self._jobs.put(("Opening", partial(self._browse, folder / _REPORT)))
+        page = _COMPARISON if (folder / SERIES_FILE).is_file() else _REPORT
+        self._jobs.put(("Opening", partial(self._browse, folder / page)))
 
     def compare(self, folders: Sequence[Path]) -> None:
         """Write the comparison of some finished runs beside them, and open its page."""
 
         def work() -> None:
             target = new_folder(self.runs, f"{datetime.now():%Y-%m-%d %H%M%S}", "comparison")
-            write_comparison({folder.name: extract(folder) for folder in folders}, target)
+            rows = [Row(each.name, each, {}, {}, "History") for each in folders]
+            keep_series(extract_series(rows, target), target, f"Comparison of {len(rows)} samples")
             self._browse(target / _COMPARISON)
 
         self._jobs.put(("Comparing", work))

@@ -20,6 +20,7 @@ from labctl.report.time_response import DEPTH_DB, Echoes
 
 Pair = tuple[Drawing, Drawing]
 _PARTS: dict[str, Callable[[Complex], Real]] = {"Re": np.real, "Im": np.imag}
+_PARTS["tan δ of"] = lambda x: -x.imag / np.where(x.real > 0, x.real, np.nan)
 
 
 def sweep_drawings(previews: Mapping[Step, Preview]) -> Pair:
@@ -192,7 +193,12 @@ def comparison_drawings(results: Mapping[str, StoredResult], name: str) -> Pair:
                 curves.append(Curve(each.frequency_hz / 1e9, _where(each.valid, y), colour, label))
         return Drawing(f"{part} {name}", curves)
 
-    return drawing("Re"), drawing("Im")
+    has_tangent = name.startswith(("eps", "mu")) and all(
+        (x.values[x.valid, x.model.parameters.index(name)].real > 0).all()
+        for x in results.values()
+        if name in x.model.parameters
+    )
+    return drawing("Re"), drawing("tan δ of" if has_tangent else "Im")
 
 
 def _where(kept: Mask, values: Real) -> Real:

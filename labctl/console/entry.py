@@ -1,11 +1,13 @@
 """What the operator types about a sample, checked and made into a run's config."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
 from labctl.bench.hardware import SIMULATED
+from labctl.console.field import Field
+from labctl.console.report_entry import further_fields, further_keys, further_values
+from labctl.console.setup_content import value_at
 from labctl.data.schemas.given_values import converted
 from labctl.data.schemas.standards import time_or_word
 from labctl.data.units import LENGTH, TIME, Dimension, parse_complex
@@ -18,25 +20,6 @@ _OF_A_RUN = (
     *("uncertainty", "fit", "beam", "back_reflection"),
     *("operator", "fields", "limits", "report_at", *_ABOUT_ONE_SAMPLE),
 )
-
-
-@dataclass(frozen=True)
-class Field:
-    """One line of a form, with the check that its text must pass."""
-
-    key: str  # the config's, dotted
-    label: str
-    check: Callable[[str], object] = str  # raises `ValueError`
-    hint: str = ""
-    choices: tuple[str, ...] = ()
-    heading: str = ""  # of the section that it opens
-
-    def error(self, text: str) -> str:
-        try:
-            self.check(text)
-        except ValueError as error:
-            return str(error).partition(" (units:")[0]
-        return ""
 
 
 def _amount(dimension: Dimension, may_be_zero: bool = False) -> Callable[[str], None]:
@@ -62,7 +45,12 @@ MODEL = Field(
     "Space takes the next",
     tuple(dict.fromkeys((AUTO, *MODELS, LAYERS, NONE))),
 )
-GATE = Field("calibration.gate", "Gate", time_or_word, "blank = automatic; or none")
+GATE = Field(
+    "calibration.gate",
+    "Gate",
+    lambda text: text and time_or_word(text),
+    "blank = automatic; or none",
+)
 SIMULATED_EPS = Field(
     "simulation.eps",
     "Simulated ε",
@@ -77,16 +65,23 @@ def is_all_simulated(config: Config) -> bool:
 
 def sample_fields(config: Config) -> list[Field]:
     simulated = [SIMULATED_EPS] if is_all_simulated(config) else []
-    return [NAME, THICKNESS, TOLERANCE, MODEL, GATE, *simulated]
+    return [NAME, THICKNESS, TOLERANCE, MODEL, GATE, *simulated, *further_fields(config)]
 
 
 def simulated_eps(file: ConfigFile) -> str:
     """Return the simulated sample's ε as written, if that is a plain slab as thick as stated."""
     simulation = file.as_written("simulation") or {}
-    (first, *others) = simulation.get("layers") or [{}]
+    layers = simulation.get("layers") or [{}]
+    front, back = _known_layers(file.as_written("stack"))
+    own = layers[len(front) : len(layers) - len(back)]
+    (first, *others) = own if len(own) == 1 and layers == [*front, *own, *back] else layers
     if others or set(first) != {"thickness", "eps"} or not isinstance(first["eps"], str):
         return ""
     return first["eps"] if LENGTH.parse(first["thickness"]) == file.config.sample.thickness else ""
+
+
+def _known_layers(stack: object) -> list[list[object]]:
+    return [value_at(stack, side) or [] for side in ("front", "back")]
 
 
 def needs_thickness(model: str) -> bool:
@@ -110,19 +105,23 @@ def values_of(file: ConfigFile) -> dict[str, str]:
         MODEL.key: config.model,
         GATE.key: TIME.write(gate) if isinstance(gate, float) else gate or "",
         **({SIMULATED_EPS.key: simulated_eps(file)} if is_all_simulated(config) else {}),
+        **further_values(file),
     }
 
 
 def entered(bench: ConfigFile, values: Mapping[str, str], reuse: Path | None) -> ConfigFile:
     """Return the bench's config with the typed values. `reuse` is the run whose standards serve."""
-    overrides: dict[str, object] = {key: text or None for key, text in values.items()}
+    further, sections = further_values(bench), further_keys(bench, values)
+    overrides: dict[str, object] = {k: x or None for k, x in values.items() if k not in further}
     if (eps := overrides.pop(SIMULATED_EPS.key, None)) and values[THICKNESS.key]:
-        overrides["simulation.layers"] = [{"thickness": values[THICKNESS.key], "eps": eps}]
+        front, back = _known_layers(sections.get("stack", bench.as_written("stack")))
+        slab = {"thickness": values[THICKNESS.key], "eps": eps}
+        overrides["simulation.layers"] = [*front, slab, *back]
     overrides["calibration.reuse"] = reuse.resolve() if reuse else None
     if values[NAME.key] != bench.config.sample.name:
         # Another sample's rough value could choose the wrong branch, and silently.
         overrides |= dict.fromkeys(_ABOUT_ONE_SAMPLE)
-    return _on_the_same_bench(bench, converted(overrides, Config))
+    return _on_the_same_bench(bench, sections | converted(overrides, Config))
 
 
 def resumed(bench: ConfigFile, folder: Path) -> ConfigFile:

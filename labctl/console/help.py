@@ -31,6 +31,7 @@ PAGES = {
     ),
     "Sample": (
         ("Enter", "uses the values and goes on. Leaving the page uses them too"),
+        ("↑ ↓", "choose a field. Below the sample come its report's fields, and those of a series"),
         ("Space", "takes the next model, in that field"),
         ("Ctrl-N", "chooses between the latest calibration and a new one"),
         ("Ctrl-R", "discards what you have typed"),

@@ -1,17 +1,25 @@
 """The folder of runs, and the name of a new run in it."""
 
+import csv
+import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from labctl.bench.config import CONFIG_FILE, Config
 from labctl.bench.plan import plan_steps
 from labctl.bench.record import MANIFEST_FILE, read_manifest
 from labctl.console.entry import thickness_text
+from labctl.data.files import read_text
+from labctl.data.limits import MAX_JSON_BYTES
 from labctl.errors import InputError
 from labctl.report import RESULT_FILES
+from labctl.report.comparison import COMPARISON_FILES
+from labctl.series.files import SERIES_FILES, STATISTICS_FILE
 
 _LONGEST_NAME = 32
 
@@ -27,6 +35,14 @@ class PastRun:
     has_result: bool = False
     progress: tuple[int, int] | None = None  # sweeps taken and planned, where there is no result
     trouble: str = ""  # why it cannot be read
+    members: int = 0  # of a series
+    dk: str = ""
+    df: str = ""
+    has_failed: bool = False
+
+    @property
+    def has_curves(self) -> bool:
+        return self.has_result and not self.members
 
     @property
     def is_unfinished(self) -> bool:
@@ -51,7 +67,9 @@ def _past_run(folder: Path) -> PastRun:
     try:
         manifest, config = read_manifest(folder), Config.load(folder / CONFIG_FILE)
         started = datetime.fromisoformat(str(manifest.get("started"))).astimezone()
-        has_result = all((folder / name).is_file() for name in RESULT_FILES)
+        has_result = all(
+            (folder / name).is_file() for name in (SERIES_FILES if config.series else RESULT_FILES)
+        )
         taken = [] if has_result else [(folder / x.file).is_file() for x in plan_steps(config)]
     except (InputError, ValueError) as error:
         return PastRun(folder, name=folder.name, trouble=str(error))
@@ -64,4 +82,28 @@ def _past_run(folder: Path) -> PastRun:
         bool(manifest.get("simulated")),
         has_result,
         None if has_result else (sum(taken), len(taken)),
+        members=config.series.members if config.series else 0,
+        **(_values(folder, bool(config.series)) if has_result else {}),
     )
+
+
+def _values(folder: Path, is_series: bool) -> dict[str, Any]:
+    """Return Dk and Df as the report gives them first, or a series' means, if they are valid."""
+
+    def rows(name: str) -> list[dict[str, str]]:
+        return list(csv.DictReader(read_text(folder / name, MAX_JSON_BYTES).splitlines()))
+
+    found: dict[str, Any] = {}
+    with suppress(InputError, ValueError, KeyError, TypeError, csv.Error):  # opening it mends it
+        if is_series:
+            found["has_failed"] = any(row["passed"] == "0" for row in rows(COMPARISON_FILES[0]))
+            means = {row["quantity"]: row["mean"] for row in rows(STATISTICS_FILE)}
+            dk, df = means["eps_re"], means["eps_loss_tangent"]
+        else:
+            facts = json.loads(read_text(folder / "summary.json", MAX_JSON_BYTES))
+            found["has_failed"] = "passed" in facts and not facts["passed"]
+            eps = facts["reported" if "reported" in facts else "headline"]["parameters"]["eps"]
+            dk, df = (eps["re"], eps["loss_tangent"]) if eps["valid"] else ("", "")
+        found["dk"] = f"{float(dk):#.4g}"
+        found["df"] = f"{float(df):z.4f}"
+    return found

@@ -115,7 +115,8 @@ class Measuring:
             self._held.push(stack.pop_all())
         self._run, self._has_swept, state.has_started = run, False, run is not None
         steps = run.steps if run else steps
-        is_another_slab = file.as_written("simulation") != state.file.as_written("simulation")
+        keys = ("simulation", "series") if entry.is_all_simulated(file.config) else ("simulation",)
+        is_another_slab = any(file.as_written(key) != state.file.as_written(key) for key in keys)
         state.file, state.steps, state.folder, state.previews = file, tuple(steps), earlier, {}
         state.done, state.quality, state.calibrated_in = frozenset(), (), None
         if run:
@@ -124,7 +125,8 @@ class Measuring:
             self._note(standards_kept_in(source, steps), source)
         if judged := earlier or source:
             state.quality = quality_of(judged)
-        state.seconds_left = schedule(file.config, state.pending or steps).machine_s
+        least = file.config.series.duration if file.config.series else 0.0
+        state.seconds_left = max(schedule(file.config, state.pending or steps).machine_s, least)
         if is_another_slab:  # the simulated bench takes its sample when it is started
             self._station.reconnect()
 
@@ -161,7 +163,7 @@ class Measuring:
             # The holder may hold another run's sample, and a resumed run must prove the bench.
             bench.arrangement = None
         held, pending = bench.arrangement, run.pending
-        if held and pending and pending[0].setup != held.setup and not warning:
+        if held and pending and pending[0].arrangement.setup != held.setup and not warning:
             # The change of the holder is asked for later, so what it holds now does not matter.
             if bench.motors:
                 self._station.ask("The axes will move.")
@@ -199,11 +201,14 @@ class Measuring:
     def _note_sweep(self, event: SweepSaved) -> None:
         assert self._run is not None  # as only a run saves sweeps
         self._has_swept, self._state.seconds_left = True, event.seconds_left
+        self._state.steps = tuple(self._run.steps)  # a resumed series has a further reference
         self._station.note_bench()
         self._note([*self._state.done, event.step], self._run.folder, [event.step])
+        if event.step.is_member:
+            self._archive.follow(self._run.folder)
 
     def _note_progress(self, run: Run) -> None:
-        self._state.folder = run.folder
+        self._state.folder, self._state.steps = run.folder, tuple(run.steps)
         self._note(run.done, run.folder)
 
     def _note(self, done: list[Step], folder: Path, new: list[Step] | None = None) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from instruments import positioner, vna
-from labctl.bench.hardware import SIMULATED, axis_label
+from labctl.bench.hardware import SIMULATED, SLIDES, axis_label
 from labctl.console import entry
+from labctl.console.field import Field
 
 Values = Mapping[str, str]
 Rule = Callable[[Values], bool]
@@ -20,6 +21,8 @@ AXES = {
     "fixed_horn": "A motor that turns this horn between TE at 0° and TM at 90°.",
     "arm_horn": "A motor that turns the second horn between TE at 0° and TM at 90°.",
     "line": "A linear stage that moves the second horn back for the TRL line.",
+    "x": "A linear stage that carries a panel across the beam, for a map.",
+    "y": "A linear stage that carries a panel up and down, for a map.",
 }
 _HORN_LABELS = {"fixed_horn": "Turn fixed horn", "arm_horn": "Turn second horn"}
 SIMULATED_EPS, SAVE_AS = entry.SIMULATED_EPS.key, "save_as"
@@ -30,7 +33,7 @@ def _always(_: Values) -> bool:
 
 
 @dataclass(frozen=True)
-class Setting(entry.Field):
+class Setting(Field):
     """A field whose hint is a whole explanation. A blank one is left out."""
 
     applies: Rule = _always
@@ -223,7 +226,7 @@ def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
             applies=lambda values: applies(values, axis),
         )
 
-    is_pose, is_line = number < 3, axis == "line"
+    is_pose, is_line = number < 3, axis in ("line", *SLIDES)
     listed = f" This computer has {ports}." if ports else ""
     ways = (
         "hand if you turn it, fixed if it never moves, or the driver"
@@ -235,7 +238,11 @@ def _axis_settings(axis: str, number: int, ports: str) -> list[Setting]:
             f"axes.{axis}.drive",
             _HORN_LABELS.get(axis) or axis_label(axis).capitalize(),
             hint=f"{AXES[axis]} Choose none, {ways} of its controller.",
-            choices=(NONE, *([BY_HAND, FIXED] if is_pose else []), *positioner.DRIVERS),
+            choices=(
+                NONE,
+                *([BY_HAND, FIXED] if is_pose else [BY_HAND] if axis in SLIDES else []),
+                *positioner.DRIVERS,
+            ),
             heading="" if number else "Axes",
         ),
         setting("fixed", "angle", "The angle at which it stands, in degrees.", applies=_is_fixed),

@@ -20,6 +20,7 @@ from labctl.data.stored_result import StoredResult
 from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.report.wording import Summary
+from labctl.series.statistics import Series
 
 Tone = Literal["plain", "good", "caution", "bad"]
 _MAX_MESSAGES = 200
@@ -60,6 +61,14 @@ class Outcome:
     thickness: str = ""  # likewise, if it is not the run's own
     is_trial: bool = False
     saved_in: Path | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesOutcome:
+    """The rows of a run that is a series, as far as they have been extracted."""
+
+    folder: Path
+    series: Series
 
 
 class Pause(Enum):
@@ -111,7 +120,8 @@ class State:
     quality: tuple[str, ...] = ()
 
     reading: str = ""  # what the thread that reads and extracts is doing, if anything
-    outcome: Outcome | None = None
+    outcome: Outcome | SeriesOutcome | None = None
+    so_far: SeriesOutcome | None = None  # of the series that is being measured
     past_runs: tuple[PastRun, ...] = ()
     stored: Mapping[Path, StoredResult | str] = field(default_factory=dict)  # or why there is none
 

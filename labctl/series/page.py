@@ -37,8 +37,10 @@ def series_html(series: Series, source: str) -> str:
     if known:
         key = (
             f"{caption(series)}. The count n leaves out values that are not valid, and sd is the "
-            "sample standard deviation. Bars span two standard deviations each way."
+            "sample standard deviation."
         )
+        if len(series.axes) < 2:
+            key += " Bars span two standard deviations each way."
         body += ["<h2>Statistics</h2>", html.paragraph(key, "key")]
         body += [html.table(*statistics_table(series, series.main), "figures"), html.plots(figures)]
     body += [*_failures(series), "<h2>Each row</h2>", _rows_html(series)]
@@ -91,17 +93,20 @@ def _rows_html(series: Series) -> str:
 
 
 def _doubts(series: Series) -> Iterator[str]:
-    """Yield the limits, the flags and the assumptions, each once for all the rows that have it."""
+    """Yield the limits, the flags and the notes, each once for all the rows that have it."""
     known = [each for each in series.facts if each]
     yield "<h2>Conditions</h2>"
     if tests := wording.pass_fail_tests(known[0]):
-        yield html.heading(f"The tests, with their outcomes for {wording.title(known[0])}")
+        first = row_title(series, series.facts.index(known[0]))
+        yield html.heading(f"The tests, with their outcomes for the row {first}")
         yield html.bullets(verdict for _, verdict in tests)
     if flags := Counter(name for each in known for name in each["flags"]):
         rows = ((name, wording.counted(n, "row"), FLAGS[name].meaning) for name, n in flags.items())
         yield html.table(("flag", "raised in", "meaning"), rows)
-    if shared := [x for x in known[0]["assumptions"] if all(x in y["assumptions"] for y in known)]:
-        yield html.bullets(shared)
+    said = Counter(x for each in known for x in (*each["assumptions"], *wording.other_notes(each)))
+    if common := [text for text, count in said.items() if 2 * count > len(known)]:
+        yield html.heading("Notes on most rows. Each row's summary.json has all of its own")
+        yield html.bullets(common)
 
 
 def _shared(known: list[wording.Summary]) -> wording.Summary:

@@ -2,21 +2,25 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from statistics import mode
 
 import numpy as np
 import scipy
 
 from labctl.arrays import Mask, Real
+from labctl.data.readers.cells import half_width
 from labctl.data.units import plain_number
 from labctl.report.comparison_figures import Sample
 from labctl.report.wording import Summary
 from labctl.series.table import FIELD, Row
 
-_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\s\d.,]*)")
+_AMOUNT = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*((?:[°%]|[^\W\d])[^\s\d.,]*|)"
+)
 _MOUNTING = f"{FIELD}mounting"
 _PARTS = {"re": "real part", "im": "imaginary part", "loss_tangent": "loss tangent"}
 _PARTS |= {"conductivity": "conductivity"}
@@ -37,6 +41,7 @@ class Variable:
     label: str
     unit: str
     values: Real
+    unread: tuple[str, ...] = ()  # the cells that hold anything else
 
     @property
     def title(self) -> str:
@@ -185,17 +190,17 @@ def _values(facts: Summary) -> Iterator[tuple[str, str, float | None, float | No
 
 
 def _variable(column: str, texts: Sequence[str]) -> Variable | None:
-    amounts: Mapping[int, re.Match[str] | None] = {
-        i: _AMOUNT.fullmatch(plain_number(text)) for i, text in enumerate(texts) if text
-    }
-    units = {each[2] for each in amounts.values() if each} - {""}
-    if len(units) > 1 or not all(amounts.values()):
+    """Read a field as numbers, if most of its cells are numbers in one unit."""
+    amounts = [_AMOUNT.fullmatch(plain_number(half_width(text))) for text in texts]
+    unit = mode([each[2] for each in amounts if each and each[2]] or [""])
+    values = np.array([float(x[1]) if x and x[2] in ("", unit) else np.nan for x in amounts])
+    unread = tuple(text for text, x in zip(texts, values, strict=True) if text and np.isnan(x))
+    if len(unread) >= np.isfinite(values).sum():
         return None
-    values = [float(x[1]) if (x := amounts.get(i)) else np.nan for i in range(len(texts))]
-    label, unit = column.removeprefix(FIELD), "".join(units)
+    label = column.removeprefix(FIELD)
     if not unit and (named := re.fullmatch(r"(.+)_(mm|s)|(.+?) *[(\[](.+)[)\]]", label)):
         label, unit = filter(None, named.groups())
-    return Variable(label, unit, np.array(values))
+    return Variable(label, unit, values, unread)
 
 
 def _outliers(quantity: Quantity, axes: Sequence[Variable]) -> Mask:

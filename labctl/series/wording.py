@@ -34,6 +34,10 @@ def findings(series: Series) -> list[Line]:
     for each in series.main:
         if (far := series.outliers[each.name]).any():
             lines.append(("caution", f"Outliers in {each.label}: {_named(series, far)}."))
+    for variable in (each for each in series.variables if each.unread):
+        text = f"{variable.unread[0]!r} is not a number like the other values of {variable.label}"
+        rows = wording.counted(len(variable.unread), "row")
+        lines.append(("caution", f"{text}. The plots and the slope leave out {rows} for that."))
     if len(models := Counter(each["model"] for each in facts if each)) > 1:
         listed = ", ".join(f"{name} for {number}" for name, number in models.items())
         lines.append(

@@ -5,8 +5,9 @@ import pytest
 import labctl
 from labctl.errors import InputError
 from labctl.series.files import extract_series, keep_series
-from labctl.series.statistics import Quantity, Variable, _outliers
+from labctl.series.statistics import Quantity, Series, Variable, _outliers
 from labctl.series.table import in_natural_order, read_table, rows_of, table_at
+from labctl.series.wording import findings
 from tests.cli.invoking import invoked
 from tests.series_samples import LOT_KEYS, write_lot, write_slab
 
@@ -135,3 +136,11 @@ def test_outliers_are_rare_in_normal_data_and_a_planted_one_is_found(axes):
         values[14] += 20
         assert _outliers(Quantity("q", "", values, 0 * values, True), variables)[14]
     assert false <= 3
+
+
+@pytest.mark.parametrize("odd", ["n/a", "40-", "296 K", "(40)"])
+def test_a_cell_that_is_no_number_of_its_field_is_left_out_and_named(odd):
+    frame = pandas.DataFrame({"file": list("abcd"), "fields.T": ["-10 °C", "23", "85 °C", odd]})
+    series = Series(rows_of(frame, {}), ["unread"] * 4)
+    assert np.array_equal(series.axes[0].values, [-10, 23, 85, np.nan], equal_nan=True)
+    assert repr(odd) in findings(series)[-1][1]

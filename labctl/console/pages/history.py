@@ -16,8 +16,9 @@ from labctl.console.widgets.chart import Chart, Drawing
 from labctl.console.widgets.text import CURVES, DIM, TONES, Choice, plain
 from labctl.data.stored_result import StoredResult
 
-_HEADER = ("", "started", "sample", "d", "model", "")
-_BESIDE_THE_NAME = 62  # cells that the other columns take
+_HEADER = ("", "started", "sample", "d", "Dk", "Df", "", "model")
+_BESIDE_THE_NAME = 60  # cells that the other columns take, but for the model
+_MODEL_CELLS = 22
 
 
 class HistoryPage(Page):
@@ -55,7 +56,7 @@ class HistoryPage(Page):
     def _compared(self) -> list[Path]:
         """Return the runs that are plotted: those marked, and the chosen one."""
         run = self._chosen
-        return list(dict.fromkeys(self._marked + ([run.folder] if run and run.has_result else [])))
+        return list(dict.fromkeys(self._marked + ([run.folder] if run and run.has_curves else [])))
 
     def keys(self) -> Keys:
         if (run := self._chosen) is None:
@@ -76,11 +77,12 @@ class HistoryPage(Page):
         row = next((i for i, x in enumerate(runs) if before and x.folder == before.folder), 0)
         chosen = runs[row] if runs else None
         wanted = dict.fromkeys(
-            self._marked + ([chosen.folder] if chosen and chosen.has_result else [])
+            self._marked + ([chosen.folder] if chosen and chosen.has_curves else [])
         )
         self.lab.archive.load(wanted)
         loaded = {x: each for x in wanted if isinstance(each := state.stored.get(x), StoredResult)}
-        self._runs.show(_HEADER, [self._row(run, list(loaded)) for run in runs])
+        shown = len(_HEADER) - (self.app.size.width < 80 + _MODEL_CELLS)
+        self._runs.show(_HEADER[:shown], [self._row(run, list(loaded))[:shown] for run in runs])
         if row != self._runs.cursor_row:
             self._runs.move_cursor(row=row)
         if not self.is_stale(list(loaded), chosen, self._parameter, len(state.stored)):
@@ -99,6 +101,8 @@ class HistoryPage(Page):
     def _why_no_plot(self, run: PastRun | None) -> str:
         if run is None:
             return f"There is no run in {self.lab.archive.runs} yet."
+        if run.has_result and run.members:
+            return f"This is a series of {run.members}, with its means. Enter opens it."
         if run.has_result:
             return str(self.state.stored.get(run.folder, ""))
         return run.trouble or "This run has no result yet."
@@ -109,22 +113,28 @@ class HistoryPage(Page):
             place = plotted.index(run.folder)
             mark += plain(str(place + 1), f"bold {CURVES[place % len(CURVES)]}")
         name = plain(run.name)
-        name.truncate(max(self.app.size.width - _BESIDE_THE_NAME, 12), overflow="ellipsis")
+        name.truncate(
+            max(self.app.size.width - _BESIDE_THE_NAME - _MODEL_CELLS, 18), overflow="ellipsis"
+        )
         if run.progress:
             condition = plain("{} of {}".format(*run.progress), TONES["caution"])
         elif run.trouble:
             condition = plain("damaged", TONES["bad"])
+        elif run.has_failed:
+            condition = plain("failed", TONES["bad"])
         else:
             condition = plain("done", TONES["good"])
         if run.is_simulated:
             condition += plain(" sim.", DIM)
         return [
             mark,
-            plain(run.started[:-3], DIM),
+            plain(run.started[5:-3], DIM),
             name,
             plain(run.thickness),
-            plain(run.model),
+            plain(run.dk),
+            plain(run.df),
             condition,
+            plain(run.model),
         ]
 
     def action_open(self) -> None:
@@ -141,13 +151,15 @@ class HistoryPage(Page):
     def action_mark(self) -> None:
         if (run := self._chosen) and run.folder in self._marked:
             self._marked.remove(run.folder)
-        elif run and run.has_result:
+        elif run and run.has_curves:
             self._marked.append(run.folder)
         self.redraw()
 
     def action_open_report(self) -> None:
         if len(folders := self._compared) > 1:
             self.lab.archive.compare(folders)
+        elif (run := self._chosen) and run.has_result:
+            self.lab.archive.open_report(run.folder)
         elif folders:
             self.lab.archive.open_report(folders[0])
 

@@ -6,7 +6,7 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 from labctl.bench.hardware import Axis, axis_label
-from labctl.console.entry import Field
+from labctl.console.field import Field
 from labctl.console.pages.page import Keys, Page
 from labctl.console.widgets.dialogs import FormDialog
 from labctl.console.widgets.text import ACCENT, DIM, plain

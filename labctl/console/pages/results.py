@@ -13,9 +13,10 @@ from labctl.console import drawings
 from labctl.console.entry import GATE, MODEL, THICKNESS
 from labctl.console.lab import Lab
 from labctl.console.pages.page import Keys, Page
-from labctl.console.state import Outcome, Tone
+from labctl.console.state import Outcome, SeriesOutcome, Tone
 from labctl.console.widgets.chart import Chart
 from labctl.console.widgets.dialogs import FormDialog
+from labctl.console.widgets.series_view import SeriesView
 from labctl.console.widgets.text import DIM, TONES, Choice, Line, Rows, badge, lines, plain
 from labctl.extraction.flags import FLAGS
 from labctl.report import layers, wording
@@ -42,19 +43,28 @@ class ResultsPage(Page):
         self._plots = Container(*self._charts, classes="charts")
         self._scroll = VerticalScroll(self._notes)
         self._view = _PARAMETERS
+        self._series, self._first = SeriesView(), 0  # the first of the two quantities that it shows
+
+    @property
+    def _outcome(self) -> Outcome | None:
+        return self.state.outcome if isinstance(self.state.outcome, Outcome) else None
 
     def compose(self) -> ComposeResult:
-        yield from (self._verdict, self._choice, self._plots, self._scroll)
+        yield from (self._verdict, self._choice, self._plots, self._scroll, self._series)
 
     def enter(self) -> None:
-        has_result, is_text = self.state.outcome is not None, self._view in (_FLAGS, _LAYERS)
+        has_result, is_text = self._outcome is not None, self._view in (_FLAGS, _LAYERS)
         self._choice.display = self._plots.display = has_result and not is_text
         self._scroll.display = has_result and is_text
+        self._series.display = isinstance(self.state.outcome, SeriesOutcome)
         shown = [each for each in (self._scroll, self._choice) if each.display]
         self.screen.set_focus(shown[0] if shown else self)
 
     def keys(self) -> Keys:
-        if (outcome := self.state.outcome) is None:
+        if isinstance(whole := self.state.outcome, SeriesOutcome):
+            more = [("v", "other quantities")] if len(whole.series.main) > 2 else []
+            return [*more, ("o", "report"), ("n", "next sample")]
+        if (outcome := self._outcome) is None:
             return []
         return [
             ("↑↓", "scroll" if self._view in (_FLAGS, _LAYERS) else "choose"),
@@ -75,7 +85,7 @@ class ResultsPage(Page):
     @property
     def _views(self) -> list[str]:
         """Return the views that the result has something for."""
-        result = self.state.outcome.result if self.state.outcome else None
+        result = self._outcome.result if self._outcome else None
         has_model = bool(result and result.parameters)
         has_response = bool(result and any(each.curves for each in result.response))
         shown = {_PARAMETERS: has_model, _LAYERS: bool(result and result.layers)}
@@ -84,9 +94,17 @@ class ResultsPage(Page):
         return [view for view in shown if shown[view]]
 
     def show(self) -> None:
-        if (outcome := self.state.outcome) is None:
+        if isinstance(whole := self.state.outcome, SeriesOutcome):
+            if self.is_stale(whole, self._first):
+                self.enter()
+                self._verdict.show(plain(whole.folder.name, "bold"))
+                self._series.show(whole.series, self._first)
+            return
+        if (outcome := self._outcome) is None:
             self._verdict.show(plain("No result yet. Finish a run (F5), or open one (F7).", DIM))
             return
+        if self._series.display:
+            self.enter()
         if self._view not in self._views:
             self.action_next_view()
         if not self.is_stale(outcome, self._view, self._choice.cursor_row):
@@ -103,15 +121,15 @@ class ResultsPage(Page):
             chart.show(drawing)
 
     def _parameters(self, outcome: Outcome) -> drawings.Pair:
-        facts, headline = outcome.summary, outcome.summary["headline"]
-        rows = wording.value_rows(facts, outcome.result.parameters)
-        where = f"at {headline['frequency_hz'] / 1e9:.5g} GHz"
+        facts, at = outcome.summary, outcome.summary["reported"]
+        named = [(x, row) for x in at["parameters"] for row in wording.value_rows(facts, [x], at)]
+        rows = [row for _, row in named]
+        where = f"{'mean,' if 'band_hz' in at else 'at'} {wording.place(at)}"
         header = (where, "real ± σ", "imaginary ± σ", "loss tangent")
         colours = [TONES["bad"] if "not valid" in row[0] else "" for row in rows]
         cells = [[plain(x, colour) for x in row] for row, colour in zip(rows, colours, strict=True)]
         self._choice.show(header, cells)
-        name = rows[self._choice.cursor_row][0].removeprefix("or ").split()[0]
-        return drawings.parameter_drawings(outcome.result, name)
+        return drawings.parameter_drawings(outcome.result, named[self._choice.cursor_row][0])
 
     def _response(self, outcome: Outcome) -> drawings.Pair:
         result = outcome.result
@@ -144,13 +162,16 @@ class ResultsPage(Page):
         return drawings.time_drawings(outcome.result, poses[self._choice.cursor_row])
 
     def action_next_view(self) -> None:
-        self._view = self._next_view
+        if self._series.display:
+            self._first += 2
+        else:
+            self._view = self._next_view
         self._choice.move_cursor(row=0)
         self.enter()
         self.redraw()
 
     def action_try_another(self) -> None:
-        if (outcome := self.state.outcome) is None:
+        if (outcome := self._outcome) is None:
             return
 
         def extract(values: dict[str, str] | None) -> None:
@@ -167,13 +188,15 @@ class ResultsPage(Page):
         self.app.push_screen(FormDialog("Extract again from the same sweeps", fields, now), extract)
 
     def action_save(self) -> None:
-        if (outcome := self.state.outcome) and outcome.saved_in:
+        if (outcome := self._outcome) and outcome.saved_in:
             self.state.say(f"This result is in {outcome.saved_in}")
         elif outcome:
             self.lab.archive.save(outcome)
 
     def action_open_report(self) -> None:
-        if (outcome := self.state.outcome) and outcome.saved_in:
+        if isinstance(whole := self.state.outcome, SeriesOutcome):
+            self.lab.archive.open_report(whole.folder)
+        elif (outcome := self._outcome) and outcome.saved_in:
             self.lab.archive.open_report(outcome.saved_in)
         elif outcome:
             self.state.say("This trial has no report yet. Press s to save it first.", "caution")
@@ -217,6 +240,11 @@ def _layers(outcome: Outcome) -> Rows:
     return rows
 
 
+def _with_field(advice: str) -> str:
+    field = " In the console, that is the field ± thickness on the Sample page."
+    return advice + field if "uncertainty: {thickness" in advice else advice
+
+
 def _notes(outcome: Outcome) -> Rows:
     result, facts, rows = outcome.result, outcome.summary, []
     for name, raised in result.flags.items():
@@ -225,7 +253,7 @@ def _notes(outcome: Outcome) -> Rows:
     if not rows:
         rows.append((plain("flags", DIM), plain("No point is flagged.", TONES["good"])))
     others = [
-        *(("assumed", text) for text in result.assumptions),
+        *(("assumed", _with_field(text)) for text in result.assumptions),
         *(("note", text) for text in result.notes),
         *(("check", text) for text in wording.left_out_lines(facts)),
         ("signs", wording.convention(facts)),

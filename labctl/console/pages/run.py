@@ -15,6 +15,7 @@ from labctl.console.lab import Lab
 from labctl.console.pages.page import Keys, Page
 from labctl.console.state import Pause
 from labctl.console.widgets.chart import Chart
+from labctl.console.widgets.series_view import SeriesView
 from labctl.console.widgets.text import ACCENT, DIM, FAINT, TONES, Line, plain
 from labctl.report import wording
 
@@ -33,10 +34,11 @@ class RunPage(Page):
     def __init__(self, lab: Lab) -> None:
         super().__init__(lab)
         self._progress, self._charts = Line("Progress"), (Chart(), Chart())
+        self._sweeps = Container(*self._charts, classes="charts")
+        self._series = SeriesView(is_brief=True)
 
     def compose(self) -> ComposeResult:
-        yield self._progress
-        yield Container(*self._charts, classes="charts")
+        yield from (self._progress, self._sweeps, self._series)
 
     def keys(self) -> Keys:
         state = self.state
@@ -62,6 +64,12 @@ class RunPage(Page):
             "Folder": plain(folder, DIM),
         }
         self._progress.show_rows([(plain(f"{name} ", DIM), text) for name, text in rows.items()])
+        live = state.so_far if state.so_far and state.so_far.folder == state.folder else None
+        self._series.display, self._sweeps.display = bool(live), not live
+        if live:
+            if self.is_stale(live):
+                self._series.show(live.series)
+            return
         swept = [step for step in state.taken if step in state.previews]
         latest = [x for x in swept if x.setup == Setup.SAMPLE] or [
             x for x in swept if x.arrangement == swept[-1].arrangement

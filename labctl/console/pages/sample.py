@@ -1,4 +1,4 @@
-"""The Sample page takes the sample's name, thickness and model."""
+"""The Sample page takes the sample's name, thickness and model, and what its report states."""
 
 from typing import ClassVar
 
@@ -33,14 +33,15 @@ class SamplePage(Page, can_focus=False):
     def __init__(self, lab: Lab) -> None:
         super().__init__(lab)
         self._form, self._facts = Form(entry.sample_fields(self.state.file.config)), Line()
-        self._form.add_class("box")
-        self._form.border_title = "Sample"
+        self._scroll = VerticalScroll(self._form, id="fields", classes="box", can_focus=False)
+        self._scroll.border_title = "Sample"
+        self._scroll.border_subtitle = "↓ report, series"
         self._wants_reuse = True
         self._offered = self._choices  # as the page was opened, or last used
 
     def compose(self) -> ComposeResult:
-        yield self._form
-        yield VerticalScroll(self._facts, can_focus=False)
+        yield self._scroll
+        yield VerticalScroll(self._facts, id="facts", can_focus=False)
 
     def enter(self) -> None:
         if self.NAME not in self.state.unused:
@@ -101,15 +102,19 @@ class SamplePage(Page, can_focus=False):
         rows = [
             ("Calibration", calibration),
             ("Poses θ/φ", plain(", ".join(poses))),
-            ("Models", plain(", ".join(entry.MODEL.choices), DIM)),
             *(("Warning", plain(text, TONES["caution"])) for text in warnings(config)),
         ]
+        if self._form.focused_field is entry.MODEL:
+            rows.insert(0, ("Models", plain(", ".join(entry.MODEL.choices), DIM)))
         if state.is_simulated and not self._form.values.get(entry.SIMULATED_EPS.key):
             note = (
                 "The simulated slab stays as the config describes it, whatever thickness you enter."
             )
             rows.append(("Simulated", plain(note, TONES["caution"])))
         self._facts.show_rows([(plain(f"{name:<12}", DIM), text) for name, text in rows])
+
+    def on_descendant_focus(self) -> None:
+        self.redraw()
 
     def action_toggle_reuse(self) -> None:
         self._wants_reuse = not self._wants_reuse
@@ -141,14 +146,29 @@ class SamplePage(Page, can_focus=False):
             file = entry.entered(measuring.bench_file, values, reuse)
             reused_folder(file)
         except InputError as error:
-            state.report(error)
+            self._refuse(error)
             return None
         try:
             checked_plan(file)
-        except InputError as error:  # the bench's own plan was sound, so the model is at fault
-            self._form.refuse(entry.MODEL, str(error).removeprefix(f"{file.path}: poses: "))
+        except InputError as error:
+            self._refuse(error)
             return None
         if not measuring.enter_sample(file):
             return None
         self._offered = self._choices
         return "Run" if reuse else "Calibrate"
+
+    def _refuse(self, error: InputError) -> None:
+        """Show a config's fault beside the field that it is about, or else in a dialog."""
+        where, _, fault = str(error).removeprefix(str(self.state.file.path)).partition(": ")
+        key, _, fault = fault.partition(": ")
+        key = entry.MODEL.key if key == "poses" else key  # the bench's own plan was sound
+        values = self._form.values
+        fields = sorted(
+            entry.sample_fields(self.state.file.config), key=lambda x: not values[x.key]
+        )
+        about = (x for x in fields if key.startswith(x.key) or x.key.startswith(f"{key}."))
+        if (field := next(about, None)) and not where.strip(", line0123456789"):
+            self._form.refuse(field, fault.partition(" (units:")[0])
+        else:
+            self.state.report(error)

@@ -14,7 +14,7 @@ from textual.widget import Widget
 
 from labctl.bench.events import Finding
 from labctl.console import help
-from labctl.console.entry import Field
+from labctl.console.field import Field
 from labctl.console.lab import Lab
 from labctl.console.state import Fault, Question
 from labctl.console.widgets.form import Form

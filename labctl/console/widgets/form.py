@@ -9,7 +9,7 @@ from textual.containers import Horizontal, Vertical
 from textual.suggester import SuggestFromList
 from textual.widgets import Input, Label
 
-from labctl.console.entry import Field
+from labctl.console.field import Field
 from labctl.console.widgets.text import DIM, TONES, Line, plain
 
 
