@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl.arrays import Complex, Real
+from labctl.data.schemas.documents import Place, Section
 from labctl.data.schemas.open_values import Kind, OpenValue
 from labctl.data.schemas.stack_entries import StackPart
 from labctl.data.schemas.stack_text import in_words
@@ -53,13 +54,9 @@ class StatedLayers:
 
 def _value(entry: StackPart, value: OpenValue) -> LayerValue:
     role, places = _ROLES[value.kind], _PLACES.get(value.parameter, ())
-    centre = value.centre * (1j if value.part == "im" else 1 + 0j)
-    if places:
-        row, column, factor = places[0]
-        centre = complex(np.ravel(entry.medium(np.ones(1)).entries.get((row, column), 0))[0])
-        centre /= factor
+    centre = _held(entry, value.place)
     grows, step = 0.0, 1e-6
-    if value.quantity.endswith("_m"):
+    if value.quantity == f"{value.parameter}_m":
         thicker = entry.with_numbers({value: value.centre + step}).thickness or 0.0
         grows = round((thicker - (entry.thickness or 0.0)) / step, 6)
     width = value.high - value.low
@@ -67,6 +64,16 @@ def _value(entry: StackPart, value: OpenValue) -> LayerValue:
     sd = {"known": value.sd, "range": width / np.sqrt(12), "loss": width, "free": 0.0}[role]
     names = value.layer, value.parameter, value.quantity
     return LayerValue(*names, role, centre, sd, value.low, value.high, grows, places)
+
+
+def _held(held: Any, place: Place) -> complex:
+    """Return the whole number, with both of its parts, that an entry holds at a place."""
+    if isinstance(held, tuple):  # one value may have been written for all
+        is_listed = place and isinstance(place[0], int)
+        return _held(held[int(place[0])], place[1:]) if is_listed else _held(held[0], place)
+    if isinstance(held, Section):  # a constant is held as a law
+        return _held(getattr(held, str(place[0]) if place else "inf"), place[1:])
+    return complex(held)
 
 
 def _deviations(result: StoredResult, name: str) -> Iterator[LayerValue]:

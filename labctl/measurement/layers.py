@@ -43,6 +43,10 @@ class LayerValue:
         return f"{self.layer}_{self.parameter}".replace(" ", "_")
 
     @property
+    def is_length(self) -> bool:
+        return self.quantity == f"{self.parameter}_m"
+
+    @property
     def direction(self) -> complex:
         """What one unit of it adds to its parameter."""
         return 1j if self.quantity.endswith("_im") else 1
@@ -53,7 +57,7 @@ class LayerValue:
 
     @property
     def in_words(self) -> str:
-        name = self.parameter if self.quantity.endswith("_m") else self.quantity
+        name = self.parameter if self.is_length else self.quantity
         return f"the {_SYMBOLS.get(name, name)} of {self.layer}"
 
     @property

@@ -121,6 +121,16 @@ def test_a_sheet_over_a_magnetic_layer_on_metal(tmp_path, last, keys):
         assert result[name][0] == pytest.approx(value, rel=0.02)
 
 
+def test_the_terms_of_a_law_are_fitted(tmp_path):
+    eps = 2.5 - 0.01j - 0.2j / (2 * np.pi * BAND * 8.8541878e-12)
+    law = {"inf": "2-0.01j to 4-0.01j", "conductivity": "0 to 1 S/m"}
+    result = fitted(
+        tmp_path, [(3, eps)], [{"name": "a", "thickness": "3 mm", "eps": law}], sweeps=NORMAL
+    )
+    assert result["a_eps_conductivity_s_per_m"][0] == pytest.approx(0.2, abs=0.005)
+    assert result["a_eps_inf"][0] == pytest.approx(2.5 - 0.01j, abs=0.005)
+
+
 def test_a_wrong_description_is_named_and_widens_the_deviations(tmp_path):
     unpainted = fitted(tmp_path, WALL, RANGES[1:])
     assert any("a layer is missing at the front" in note for note in unpainted.notes)

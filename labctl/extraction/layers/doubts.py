@@ -18,7 +18,7 @@ _HARDLY_NARROWED = 0.7  # of the deviation that a range has by itself
 
 def amount(value: LayerValue, number: float, sd: float | None = None, digits: int = 4) -> str:
     """Write a value, in millimetres if it is a length."""
-    scale, unit = (1e3, " mm") if value.quantity.endswith("_m") else (1, "")
+    scale, unit = (1e3, " mm") if value.is_length else (1, "")
     spread = "" if sd is None else f" ± {sd * scale:.2g}"
     return f"{number * scale:.{digits}g}{spread}{unit}"
 

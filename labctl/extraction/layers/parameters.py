@@ -32,13 +32,11 @@ def parameter_name(value: LayerValue) -> str:
 
 
 def _quantity(value: LayerValue) -> Quantity:
-    kind = value.parameter.split("_")[0]
-    is_lossy = kind in ("eps", "mu") and all(row == column for row, column, _ in value.places)
     label = _KINDS.get(value.parameter, value.parameter.replace("_", " ").capitalize())
-    has_loss = is_lossy and bool(value.places)
+    label += f" of {value.layer}, in mm" if value.is_length else f" of {value.layer}"
+    has_loss = bool(value.places) and all(row == column for row, column, _ in value.places)
     is_free = value.role == "free"
-    conducts = has_loss and is_free and kind == "eps"
-    label = f"{label} of {value.layer}"
+    conducts = has_loss and is_free and value.parameter.startswith("eps")
     return Quantity(label, "", has_loss, is_constant=not is_free, has_conductivity=conducts)
 
 
@@ -66,7 +64,7 @@ def parameters(
     unknowns, root = estimate.measurement.inexact, estimate.posterior.root
     moves = np.zeros((len(f), len(groups), root.shape[1]), complex)
     for move, (name, values) in zip(moves.swapaxes(0, 1), groups.items(), strict=True):
-        scale = 1e3 if values[0].quantity.endswith("_m") else 1
+        scale = 1e3 if values[0].is_length else 1
         for each, row in zip(unknowns, root, strict=True):
             if (part := each.kind.of_layer) and (part.of or part) in values:
                 move += scale * part.direction * (part.shape(f)[:, None] if part.shape else 1) * row
