@@ -63,7 +63,9 @@ def show_expectation(person: TerminalOperator, file: ConfigFile, facts: dict[str
     person.say(f"Expect these standard deviations, with {noise}:", "bold")
     _show_figures(person, facts)
     if facts["varies_by_chance"]:
-        person.say("A run finds the size of such sources anew, so it may give half or twice these.")
+        person.say(
+            "Each run measures such sources anew, so its figures may differ two or threefold."
+        )
     if wanted := facts.get("wanted"):
         _show_wanted(person, wanted, config.sample.thickness)
     else:

@@ -11,11 +11,11 @@ from labctl.arrays import Real
 
 Margins = Callable[[Real], Real]  # from [point, coordinate] to [point, margin]
 
-_SAMPLED = 512  # for each coordinate, before the evolution
+_SAMPLED = 1024  # for each coordinate, before the evolution
 _POPULATION, _LEAST_POPULATION = 12, 48  # the first is for each coordinate
 _GENERATIONS = 12  # likewise
-_POLISHED = 8  # starts of the local search, which lie apart
-_APART = 0.08  # of the box's side
+_FROM_EVOLVED, _FROM_SAMPLED = 4, 20  # starts of the local search, which lie apart
+_APART = 0.12  # of the box's side
 _STEP = 1e-7  # likewise, for slopes
 _MOST_MARGINS = 400  # that the local search watches
 _IMPOSSIBLE = -1e6
@@ -62,8 +62,8 @@ def best_point(margins: Margins, worst: Callable[[Real], Real], counts: list[int
         vectorized=True,
     )
     starts = [
-        *_apart(evolved.population, -evolved.population_energies),
-        *_apart(sample, sampled),
+        *_apart(evolved.population, -evolved.population_energies, _FROM_EVOLVED),
+        *_apart(sample, sampled, _FROM_SAMPLED),
     ]
     found = []
     for start in starts:
@@ -78,13 +78,13 @@ def best_point(margins: Margins, worst: Callable[[Real], Real], counts: list[int
     return np.asarray(points[np.argmax(score(points))])
 
 
-def _apart(points: Real, scores: Real) -> list[Real]:
+def _apart(points: Real, scores: Real, count: int) -> list[Real]:
     """Return the best points of which no two lie close together."""
     chosen: list[Real] = []
     for point in points[np.argsort(-scores)]:
         if all(abs(point - other).max() > _APART for other in chosen):
             chosen.append(point)
-        if len(chosen) == _POLISHED:
+        if len(chosen) == count:
             break
     return chosen
 

@@ -70,6 +70,9 @@ def _number(value: OpenValue, share: Real) -> Real:
     """Return the numbers at these shares of a range."""
     high = value.steps[-1] if value.step else value.high
     numbers = value.low + share * (high - value.low)
+    # A circuit's values act by their ratios, and their ranges often span decades.
+    if value.key in ("resistance", "inductance", "capacitance") and value.low and not value.step:
+        numbers = value.low * (high / value.low) ** share
     return numbers.clip(min=_THINNEST) if value.key == "thickness" else numbers
 
 

@@ -40,6 +40,7 @@ class FittedResult:
     laws: Laws
     thickness: float  # m, of the sample
     doubts: tuple[str, ...]  # the result's flags that bear on its use elsewhere
+    axes: float = 0.0  # degrees, by which the sample was found to be turned
 
 
 def fit_laws(folder: str | os.PathLike[str], max_poles: int = MAX_POLES) -> FittedResult:
@@ -60,7 +61,8 @@ def fit_laws(folder: str | os.PathLike[str], max_poles: int = MAX_POLES) -> Fitt
         result.model.declared, result.frequency_hz[valid], result.values[valid], result.sd[valid]
     )
     laws = fitted(curves, max_poles)
-    return FittedResult(curves, laws, result.thickness or 1e-3, tuple(result.doubts(valid)))
+    doubts = tuple(result.doubts(valid))
+    return FittedResult(curves, laws, result.thickness or 1e-3, doubts, result.axes)
 
 
 def curves_of(
@@ -123,6 +125,8 @@ def layer_text(result: FittedResult) -> str:
             f"The result is flagged {', '.join(result.doubts)}, and the laws inherit that."
         )
     entry = layer.entry(curves, laws, result.thickness)
+    if result.axes:
+        entry += f"\n  rotation: {result.axes:.2f}"
     if not all(misfit.is_small for misfit in judged):
         lines += [
             "Check the result's flags and model, or allow more --poles. A stack can also take",

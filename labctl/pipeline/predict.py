@@ -21,7 +21,7 @@ from labctl.errors import InputError
 from labctl.extraction.result import LimitTest
 from labctl.pipeline.limit_test import tested_limits
 from labctl.prediction import variation as varied
-from labctl.prediction.from_python import stack_from_python
+from labctl.prediction.from_python import axes_warnings, stack_from_python
 from labctl.prediction.margins import Margins
 from labctl.prediction.predict import Prediction, frequencies_of, predict_stack
 from labctl.prediction.response import PredictedResponse
@@ -52,7 +52,9 @@ def predict(
     This writes nothing. It raises `InputError` for anything that the caller can put right.
     """
     if isinstance(path, Mapping):
-        return studied(stack_from_python(path, keys or {}), Path("stack")).prediction
+        found = studied(stack_from_python(path, keys or {}), Path("stack")).prediction
+        doubts = axes_warnings(path, len(found.frequency_hz))
+        return replace(found, warnings=(*found.warnings, *doubts))
     stack = VariedStack.load(Path(path), converted(keys or {}, VariedStack))
     return studied(stack, Path(path)).prediction
 

@@ -59,6 +59,20 @@ def stack_from_python(given: Mapping[str, object], keys: Mapping[str, object]) -
     return read() if arrays else stack
 
 
+def axes_warnings(given: Mapping[str, object], points: int) -> tuple[str, ...]:
+    """Warn of an array of three values, if there are three frequencies too."""
+    layers = given.get("layers")
+    return tuple(
+        f"layers[{number}]: The three values of {key} are taken for x, y and z. For one at each "
+        "frequency, give an array of the shape (3, 1)."
+        for number, each in enumerate(layers if isinstance(layers, list | tuple) else (), start=1)
+        for key in ("eps", "mu")
+        if points == _AXES and isinstance(each, Mapping)
+        if isinstance(held := each.get(key), np.ndarray | Parameter)
+        and (held.value if isinstance(held, Parameter) else held).shape == (_AXES,)
+    )
+
+
 def _over_frequency(held: object) -> np.ndarray | None:
     """Return numbers as an array, unless they are one value or the three of x, y and z."""
     try:

@@ -136,10 +136,11 @@ def variation_tables(study: Study) -> dict[str, Table]:
             if len(f) > 1:
                 row += [_amount(own.max(), curve.unit), f"{f[np.argmax(own)] / 1e9:.5g} GHz"]
             if variation.margins is not None:
-                row.append("passed" if variation.margins[variant] >= 0 else "failed")
+                margin = variation.margins[variant]
+                row.append(f"{margin:+.2f}, {'passed' if margin >= 0 else 'failed'}")
             rows.append(row)
         caption = f"{curve_caption(pose, curve)}, by {value.label}"
-        tables[caption] = [*header, "limits"][: len(rows[0])], rows
+        tables[caption] = [*header, "worst margin"][: len(rows[0])], rows
     return tables
 
 

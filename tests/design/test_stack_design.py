@@ -10,6 +10,7 @@ import yaml
 from scipy.stats import norm
 
 import labctl
+from labctl.bench.conclusion import store
 from labctl.data.schemas.stack_file import StackToDesign
 from labctl.pipeline.design_stack import design_stack
 from tests.cli.invoking import invoked
@@ -175,6 +176,10 @@ def test_a_layer_takes_an_array_or_a_result():
         (response,) = labctl.predict(stack, keys=keys).response
         assert response["reflection_loss_te_db"] == pytest.approx(expected, abs=1e-5)
         assert "shielding_te_db" not in response.curves
+    three = labctl.predict(
+        {"frequencies": f[:3], "layers": [{"thickness": "2 mm", "eps": eps[:3]}]}
+    )
+    assert "taken for x, y and z" in three.warnings[0]
     with pytest.raises(labctl.InputError, match=r"layers\[1\].eps: .* each of the 21 frequencies"):
         labctl.predict({"frequencies": f, "layers": [{"thickness": "2 mm", "eps": eps[:5]}]})
 
@@ -188,6 +193,10 @@ def test_a_result_keeps_its_axes_unless_a_rotation_replaces_them(tmp_path):
     askew = predicted(**plate, rotation=25)
     result = labctl.extract(askew.networks(), "uniaxial-x-dielectric", fit="axes")
     assert predicted(result=result).s == pytest.approx(askew.s, abs=1e-4)
+    store(result, tmp_path)
+    assert predicted(result=str(tmp_path)).s == pytest.approx(askew.s, abs=1e-4)
+    (law,) = yaml.safe_load(invoked("fit", tmp_path, "--poles", 0).stdout)
+    assert predicted(**law).s == pytest.approx(askew.s, abs=1e-3)
     assert predicted(result=result, rotation=0).s == pytest.approx(predicted(**plate).s, abs=1e-4)
 
 
