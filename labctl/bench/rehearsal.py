@@ -74,7 +74,8 @@ def _bench(config: Config, sample: Sequence[StackPart], seed: int) -> Simulation
     keys = {"bench": "real"}
     if stated:
         keys = {x: getattr(stated, x) for x in _OF_THE_BENCH if x in stated.model_fields_set}
-    return Simulation(layers=tuple(sample), seed=seed).model_copy(update=keys)
+    # The keys are valid already, and a known layer with a tolerance stands at its stated values.
+    return Simulation.model_construct(layers=tuple(sample), seed=seed).model_copy(update=keys)
 
 
 def _stimulus(config: Config, first: Step, margin_db: float | None) -> Stimulus:

@@ -81,6 +81,14 @@ def test_the_plan_follows_the_noise_and_not_the_simulated_sample():
     assert planned({}, margin_db=30) > 2 * quiet
 
 
+def test_the_plan_counts_the_tolerance_of_a_known_layer():
+    def planned(thickness):
+        stack = {"back": [{"thickness": thickness, "eps": 4}]}
+        return Planner(ConfigFile.of(plain_bench(stack=stack))).expected().real_parts["eps"]
+
+    assert planned("1 ± 0.05 mm") > 1.1 * planned("1 mm")
+
+
 def test_the_proposed_thickness_reaches_the_wanted_loss_tangent(tmp_path):
     facts = json.loads(checked(tmp_path, plain_bench(wanted={"Df": 2e-4}), "--json").stdout)
     assert facts["expected"]["eps"]["loss_tangent"]["sd"] > 3e-4
