@@ -26,11 +26,11 @@ def row(name: str, tallies: Sequence[Tally]) -> str:
     return f"| {name} | {len(tallies)} | {valid:.1%} | {' | '.join(figures)} |"
 
 
-def judged(folder: Path, seed: int) -> Tally:
+def judged(folder: Path, seed: int, is_stiff: bool) -> Tally:
     """Judge one bench. One whose sweeps are refused has no valid point."""
     name = "-".join([str(seed), *kind_of(seed)]).replace(" ", "_")
     try:
-        found = tally(*measured(folder / name, seed))
+        found = tally(*measured(folder / name, seed, is_stiff=is_stiff))
     except labctl.InputError as error:
         print(error, file=sys.stderr)
         found = Tally()
@@ -46,11 +46,12 @@ def main() -> None:
         "--keep", type=Path, help="a folder for the runs; one that it holds is only extracted again"
     )
     parser.add_argument("--only", default="", help="a sample, a route, lens, plain, X or W")
+    parser.add_argument("--stiff", action="store_true", help="with no flex, tilt or wrong zero")
     given = parser.parse_args()
     seeds = range(given.first, given.first + given.count)
     with tempfile.TemporaryDirectory() as scratch:
         found = [
-            (kind_of(seed), judged(given.keep or Path(scratch), seed))
+            (kind_of(seed), judged(given.keep or Path(scratch), seed, given.stiff))
             for seed in seeds
             if given.only in ("", *kind_of(seed))
         ]

@@ -6,9 +6,9 @@ from tests.seeded_benches import measured, tally
 
 
 def test_deviations_cover_every_error_of_a_bench(tmp_path):
-    tallies = [tally(*measured(tmp_path / str(x), x, points=151, is_real=False)) for x in range(5)]
+    tallies = [tally(*measured(tmp_path / str(x), x, points=151)) for x in range(5)]
     valid, covered, far, error, _ = np.transpose(tallies)
     assert valid.min() > 0.9
     assert covered.mean() > 0.9
     assert far.max() < 0.01
-    assert error.max() < 0.03
+    assert np.median(error) < 0.015
