@@ -155,7 +155,7 @@ def response_drawings(result: Result, name: str) -> Pair:
         label = f"{pose.theta:g}°/{pose.phi:g}°" if pose.phi else f"{pose.theta:g}°"
         by_frequency.append(Curve(x, _where(~each.is_bound, each.value), colour, label))
         by_frequency.append(Curve(x, _where(each.is_bound, each.value), colour, is_dashed=True))
-    for limit in (each for each in result.limits if each.quantity == figure.kind):
+    for limit in (x for x in result.limits if (x.quantity, x.side) == (figure.kind, figure.side)):
         band = np.clip(np.array(limit.band_hz or (0, np.inf)) / 1e9, x[0], x[-1])
         colour = TONES["good" if limit.passed else "bad"]
         levels = (level for level in (limit.min, limit.max) if level is not None)

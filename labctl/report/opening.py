@@ -14,7 +14,7 @@ from labctl.report.html import Tone, bullets, heading, judged, paragraph, table
 from labctl.report.record import thicknesses
 from labctl.report.wording import VALUE_COLUMNS, Summary, without_empty_column
 
-_MAX_COLUMNS = 5
+_PAGE_WIDTH = 120  # characters of a table, in print
 _FINDINGS = ("half_wave", "negative_index")  # flags that cast no doubt on the values
 
 
@@ -128,9 +128,10 @@ def _chosen_table(facts: Summary) -> str:
 
 def _figures_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) -> str:
     """Return a table in parts that fit a page. Each repeats the first columns, which are names."""
-    parts = []
-    for first in range(names, len(header), _MAX_COLUMNS):
-        top, *rest = ([*x[:names], *x[first : first + _MAX_COLUMNS]] for x in (header, *rows))
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    parts, most = [], max((_PAGE_WIDTH - sum(widths[:names])) // max(widths[names:], default=1), 1)
+    for first in range(names, len(header), most):
+        top, *rest = ([*x[:names], *x[first : first + most]] for x in (header, *rows))
         parts.append(table(top, rest, "figures"))
     return "".join(parts)
 

@@ -7,6 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from labctl.arrays import Mask, Real, spread_over
+from labctl.extraction.flags import valid_points
 from labctl.extraction.response import KINDS, Curve, Response, is_notable
 from labctl.extraction.result import LimitTest, Result
 from labctl.report.figures import (
@@ -159,7 +160,10 @@ def _angle_figures(result: Result, plane: str, poses: list[Response]) -> dict[st
 
 
 def _maps(result: Result, plane: str, poses: list[Response]) -> dict[str, Figure]:
-    """Return maps over angle and frequency of the powers, and of each figure that has a limit."""
+    """Return maps over angle and frequency of the powers, and of each figure that has a limit.
+
+    Points that are not valid are left blank.
+    """
     poses = sorted({each.theta: each for each in poses}.values(), key=lambda each: each.theta)
     poses = [poses[i] for i in spread_over(len(poses), _MAX_ANGLES)]
     points = spread_over(len(result.frequency_hz), _MAX_MAP_POINTS)
@@ -168,7 +172,8 @@ def _maps(result: Result, plane: str, poses: list[Response]) -> dict[str, Figure
     gigahertz, figures = result.frequency_hz[points] / 1e9, {}
     for name, curve in every.items():
         own = [each for each in poses if name in each.curves]
-        z = np.array([each[name][points] for each in own])
+        count = len(result.frequency_hz)
+        z = np.array([np.where(valid_points(x.flags, count), x[name], np.nan)[points] for x in own])
         if len(own) < _FEWEST_MAPPED or len(points) < 2 or not np.isfinite(z).any():
             continue
         low, high = np.nanquantile(z, [0.005, 0.98]).tolist()  # a null must not set the colours
