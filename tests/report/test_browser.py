@@ -65,7 +65,7 @@ def test_plots_are_drawn_offline_with_no_script_error(tmp_path):
     seen = json.loads(unescape(re.search("<body>SEEN(.*)SEEN", done.stdout)[1]))
     assert seen["problems"] == []
     assert (seen["title"], seen["fetched"]) == (HOSTILE, 0)
-    # The parameter, co- and cross-polarized S, the residual and the budget.
-    assert [count > 0 for count in seen["curves"]] == [True] * 5
-    assert seen["shapes"] == [5, 0, 0, 5, 0]
-    assert seen["printedOverflow"] == [0] * 5
+    # The parameter, co- and cross-polarized S, the time response, the residual and the budget.
+    assert [count > 0 for count in seen["curves"]] == [True] * 6
+    assert seen["shapes"] == [5, 0, 0, 0, 5, 0]
+    assert seen["printedOverflow"] == [0] * 6
