@@ -111,7 +111,7 @@ def test_conductive_film_on_glass_and_a_ply_are_valid():
     film = case("ito-150nm.s2p", "150 nm", "dielectric", stack=glass)
     ply = case("carbon-ply.s2p", "0.125 mm", "dielectric")
     for result, siemens, within in ((film, 1 / (12 * 150e-9), 0.02), (ply, 15_000, 0.3)):
-        assert result.valid.mean() > 0.95
+        assert result.valid.mean() > 0.98
         found = -result["eps"].imag * result.frequency_hz / 17.975e9
         assert np.median(found) == pytest.approx(siemens, rel=within)
 

@@ -14,6 +14,7 @@ from labctl.extraction.branch.starts import Starts
 from labctl.extraction.branch.starts.general import closed_form_starts
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import Fit, fit
+from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.thresholds import DECISIVE, MAX_LEAD, MIN_TRANSMISSION_SNR, SAME_VALUE
@@ -69,7 +70,11 @@ def solve(problem: Problem, sd: Real) -> Solution:
                 at = rows[again]
                 chosen = fit(problem, sd, each.values(choice.turns[at], at), at)
                 other.adopt(again, chosen, np.ones(len(again), bool))
+            # Two answers within a deviation of each other are one answer.
+            slopes = problem.jacobian(best.values[rows], rows) / sd[rows].T
+            spread = np.linalg.norm(NormalEquations(slopes).response(), axis=1).T
             differs = _differs(other.values, best.values[rows])
+            differs &= ~(abs(other.values - best.values[rows]) < spread).all(axis=1, keepdims=True)
             ambiguous[rows] |= differs
             rival[rows] = np.where(differs | np.isnan(rival[rows]), other.values, rival[rows])
     return Solution(best, modes, ambiguous, rival, start, final.evidence)

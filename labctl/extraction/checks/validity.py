@@ -35,7 +35,7 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     # Misfit widens a point's deviations, and alone does not make it invalid.
     known = assessment.sd_without(*_WIDENINGS)[:, : values.shape[1]]
     known, size = np.maximum(known.real, known.imag), np.maximum(abs(values), 1)
-    # Two answers within a deviation of each other are one answer.
+    # A misfit may have widened the deviations until they reach the rival.
     sd = assessment.sd_without("gain", "ripple", "model")[:, : values.shape[1]]
     is_apart = ~(abs(solution.rival - values) < np.maximum(sd.real, sd.imag))
     # The response to noise, which shows a singular fit even where the data are exact.
@@ -122,7 +122,13 @@ def _spikes(problem: Problem, values: Complex, assessment: Assessment) -> Mask:
 
 def _opaque_for(model: Model, modes: list[Mode], floor: Real) -> Mask:
     """Return where a wave is lost in the noise, for the parameters that the others do not fix."""
-    opaque = _opaque(weakest_transmission(modes), floor)
+    weakest = weakest_transmission(modes)
+    whole = [x.observation.s[:, 2:, :2] for x in modes if x.observation.measured[2:, :2].all()]
+    if model.is_rotary and model.is_reciprocal and whole:
+        # One circular wave may be lost while TE and TM both pass. A ferrite's R still gives it.
+        weaker = np.linalg.svd(np.nan_to_num(whole), compute_uv=False)[..., -1]
+        weakest = np.minimum(weakest, weaker.max(axis=0))
+    opaque = _opaque(weakest, floor)
     lost = np.tile(opaque[:, None], len(model.parameters))
     if not opaque.any() or len(modes) < 2 or model.is_rotary:
         return lost
