@@ -179,17 +179,23 @@ def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
     search = _Search(few, weight / np.sqrt(np.mean(weight**2)), (f[0], f[-1]), axes)
 
     u, residual = np.zeros((0, len(axes))), np.zeros((0, weight.size), complex)
+    is_fresh, least = np.zeros(0, bool), np.inf
     for number in range(_ROUNDS):
         drawn = random.random((_DRAWN << number, len(axes))) ** [each.power for each in axes]
         best = np.argsort(search.score(drawn, search.residual(drawn)))[: _FITTED << number]
-        more = search.fitted(drawn[best])
+        near = _around(u[:_FITTED], axes, len(best) // 2 if number > 1 else 0, random)
+        more = search.fitted(np.vstack([drawn[best], near]))
         u, residual = np.vstack([u, more[0]]), np.vstack([residual, more[1]])
+        is_fresh = np.append(is_fresh, np.arange(len(more[0])) < len(best))
         order = np.argsort(score := search.score(u, residual))
-        u, residual, score = u[order], residual[order], score[order]
-        least = _variance(residual[0])
-        reached = np.sum(_variance(residual - residual[0]) < _FINEST**2 + least / 10)
-        if is_complete := bool(reached >= _ENOUGH[int(least > RIPPLE**2)]):
+        u, residual, score, is_fresh = u[order], residual[order], score[order], is_fresh[order]
+        before, least = least, float(_variance(residual[0]))
+        reached = _variance(residual - residual[0]) < _FINEST**2 + least / 10
+        if is_complete := bool(np.sum(reached & is_fresh) >= _ENOUGH[int(least > RIPPLE**2)]):
             break
+    else:
+        # A stack's rivals lie around it. The longest round has looked there, and found no better.
+        is_complete = 0.9 * before < least < (2 * WORKING_BENCH) ** 2
 
     kept: list[int] = []
     for i in np.flatnonzero(
@@ -205,6 +211,14 @@ def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
         is_tied = score[i] < score[0] + DECISIVE
         found.append(Candidate(shared, values.reshape(-1, len(f)).T, is_tied))
     return found, is_complete
+
+
+def _around(best: Real, axes: list[_Axis], count: int, random: np.random.Generator) -> Real:
+    """Return starts near the best stacks, where a layer may have a half wave more or less."""
+    parents = best[(len(best) * random.random(count) ** 3).astype(np.intp)]
+    sizes = 10 ** random.uniform(-2, -0.7, (count, 1)) * [each.power < 4 for each in axes]
+    lower, upper = np.array([each.bounds for each in axes]).T
+    return np.asarray(np.clip(parents + sizes * random.normal(size=parents.shape), lower, upper))
 
 
 def _is_among(search: _Search, u: Real, score: float, better: Real) -> bool:
