@@ -8,7 +8,7 @@ import labctl
 from labctl.bench.config import Config
 from labctl.bench.forecast import deviations
 from labctl.extraction.engine import extract_parameters
-from labctl.extraction.models import MODELS, Model, ModelParameter
+from labctl.extraction.models import METASURFACE, MODELS, SHEET, Model, ModelParameter
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
@@ -24,6 +24,8 @@ POSES = [{"theta": 0}, {"theta": 40}, {"theta": 40, "phi": 90}]
 def passive_values(model):
     """Relaxing ε and μ, and couplings too weak to make the medium active."""
     relaxing = 1 / (1 + 1j * F / 15e9)
+    if model is METASURFACE:
+        return 1e-3 * (np.arange(6) - 1.5 + relaxing[:, None])
     if model.is_sheet:
         return (200 * relaxing)[:, None]
     values = [
@@ -39,7 +41,7 @@ def test_extraction_export_law_fit_and_forecast(model, tmp_path):
     part = model.part(values)(3e-3)
     exact = [part.s(Incidence.at(F, **pose)) for pose in POSES]
     sweeps = [(noisy(s, 1e-5, i), POSES[i]) for i, s in enumerate(exact)]
-    sample = {} if model.is_sheet else {"sample": {"thickness": "3 mm"}}
+    sample = {} if model is SHEET else {"sample": {"thickness": "3 mm"}}
     result = labctl.extract(dataset(tmp_path, F, sweeps, **sample), model.name)
     assert result.valid.all()
     assert not {"gain", "nonreciprocal", "foster"} & result.flags.keys()
@@ -51,7 +53,7 @@ def test_extraction_export_law_fit_and_forecast(model, tmp_path):
     else:
         with pytest.raises(labctl.InputError, match=model.parameters[-1]):
             EXPORTS["cst"](result)
-    if model.is_sheet:
+    if model is SHEET:
         return
 
     layers = yaml.safe_load(layer_text(fit_laws(tmp_path / "out", 1)))

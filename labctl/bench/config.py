@@ -116,7 +116,9 @@ class CalibrationConfig(Section):
 
 def _with_any_thickness(given: Any) -> Any:
     """Let `rough` leave out the thickness, since the sample's own is used."""
-    is_layer = isinstance(given, dict) and "sheet" not in map(str.lower, given)
+    is_layer = isinstance(given, dict) and {"sheet", "metasurface"}.isdisjoint(
+        map(str.lower, given)
+    )
     return {"thickness": "1 m", **given} if is_layer else given
 
 

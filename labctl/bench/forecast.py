@@ -26,12 +26,14 @@ from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.fit.bordered import at_truth
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.models import METASURFACE, SHEET
 from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.extraction.uncertainty.budget import assess
 from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
 from labctl.physics.grating_lobes import first_lobe_hz
 from labctl.physics.incidence import IS_TRANSMISSION
+from labctl.physics.sheets import Metasurface
 from labctl.physics.stack import Layer, Sheet
 
 TASK_S = 30.0  # allowed for each thing that the operator does
@@ -200,14 +202,20 @@ def best_poses(config: Config) -> Config | None:
     return best
 
 
+_ROUGH: dict[str, tuple[type, str]] = {
+    SHEET.name: (Sheet, "{sheet: {resistance: 240}}"),
+    METASURFACE.name: (Metasurface, "{metasurface: {chi_ee: 2 mm}}"),
+}
+
+
 def _rough_values(config: Config, frequency_hz: Real) -> Complex:
     """Return the model's parameters for the rough sample, as [frequency, parameter]."""
     model, part = planned_model(config), config.rough and config.rough.at(frequency_hz)
-    if model.is_sheet and isinstance(part, Sheet):
+    kind, example = _ROUGH.get(model.name, (Layer, "{eps: 2.5, mu: 1}"))
+    if model is SHEET and isinstance(part, Sheet):
         values = np.asarray(part.impedance, complex)[..., None]
-    elif not model.is_sheet and isinstance(part, Layer):
+    elif isinstance(part, Layer | Metasurface) and type(part) is kind:
         values = model.values_of(part.medium)
     else:
-        example = "{sheet: {resistance: 240}}" if model.is_sheet else "{eps: 2.5, mu: 1}"
         raise InputError(f"rough: for the model {model.name}, write it like {example}")
     return np.broadcast_to(values, (len(frequency_hz), len(model.parameters))).copy()

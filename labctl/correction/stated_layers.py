@@ -18,6 +18,7 @@ from labctl.extraction.models import MODELS
 from labctl.measurement.layers import LayerValue, Role, StatedLayer
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
+from labctl.physics.sheets import Metasurface, Nonlocal
 from labctl.physics.stack import Layer, Part, Sheet, Turned
 
 _PLACES = {each.name: each.places for model in MODELS.values() for each in model.declared}
@@ -117,7 +118,11 @@ def _part(
 ) -> Part:
     own = {each: changes[each] for each in values if each in changes}
     # S is not worked out for many trials at once where a law's term or a sheet's value changes.
-    others = {x: by for x, by in own.items() if not x.places and x.parameter != "thickness"}
+    others = {
+        x: by
+        for x, by in own.items()
+        if x in written and not x.places and x.parameter != "thickness"
+    }
     if any(np.ndim(by) for by in others.values()):
         trials = zip(*np.broadcast_arrays(*own.values()), strict=True)
         every = (dict(zip(own, map(np.squeeze, each), strict=True)) for each in trials)
@@ -136,9 +141,13 @@ def _plus(part: Part, amounts: Mapping[LayerValue, Any]) -> Part:
     """Add to a layer's thickness and to its M, or to a measured sheet's impedance."""
     if isinstance(part, Turned):
         return replace(part, part=_plus(part.part, amounts))
+    if isinstance(part, Nonlocal):
+        rest = {x: by for x, by in amounts.items() if x.parameter != "beta"}
+        beta = part.beta + sum(by for x, by in amounts.items() if x not in rest)
+        return replace(part, part=_plus(part.part, rest), beta=beta)
     if isinstance(part, Sheet):
         return Sheet(part.impedance + sum(amounts.values()))
-    if not isinstance(part, Layer):  # a result outside its band, which refuses when it is solved
+    if not isinstance(part, Layer | Metasurface):  # a result outside its band refuses when solved
         return part
     entries, thickness = dict(part.medium.entries), part.thickness
     for value, by in amounts.items():
@@ -146,7 +155,7 @@ def _plus(part: Part, amounts: Mapping[LayerValue, Any]) -> Part:
             thickness = thickness + by
         for row, column, factor in value.places:
             entries[row, column] = entries.get((row, column), 0) + factor * by
-    return Layer(Medium(entries), thickness)
+    return replace(part, medium=Medium(entries), thickness=thickness)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from labctl.data.schemas.documents import named_path
 from labctl.errors import InputError
 from labctl.extraction.models import LAYERS, MODELS, Model
 from labctl.extraction.result import Result
+from labctl.extraction.structures import NonlocalModel, unit_sizes
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import Part
 
@@ -123,7 +124,8 @@ class StoredResult:
         noise = abs(self.sd[self.valid])[
             np.searchsorted(f[self.valid], frequency_hz).clip(max=self.valid.sum() - 1)
         ]
-        bend = abs(cubic - straight) - 3 * noise - _NOTABLE_BEND * np.maximum(abs(cubic), 1)
+        sizes = np.maximum(abs(cubic), unit_sizes(self.model.declared, frequency_hz))
+        bend = abs(cubic - straight) - 3 * noise - _NOTABLE_BEND * sizes
         if bend.max() > 0:
             found.append(
                 "This result's points are too far apart to interpolate well near "
@@ -186,7 +188,10 @@ def _facts(content: dict[str, Any], folder: Path) -> tuple[Model, float | None, 
         )
     thickness = float(content.get("sample", {}).get("thickness_m") or 0)
     axes = float(content.get("geometry", {}).get("axes_degrees", {}).get("value") or 0)
-    return MODELS[content["model"]], thickness if 0 < thickness < np.inf else None, axes
+    model = MODELS[content["model"]]
+    if axis := content.get("nonlocal"):
+        model = NonlocalModel.of(model, {"x": "x", "y": "y"}[axis])
+    return model, thickness if 0 < thickness < np.inf else None, axes
 
 
 def _read_summary(path: Path) -> tuple[Model, float | None, float]:

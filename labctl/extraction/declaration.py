@@ -14,7 +14,7 @@ import numpy as np
 from labctl.arrays import Complex, Mask, Real
 from labctl.physics.incidence import SPEED_OF_LIGHT, Incidence, cos_sin
 from labctl.physics.medium import Entries, Medium
-from labctl.physics.stack import Layer, Part, Sheet
+from labctl.physics.stack import Layer, Part
 
 Place = tuple[int, int, complex]  # M[row, column] gains factor·value
 
@@ -67,7 +67,7 @@ class Model:
 
     name: str
     declared: tuple[ModelParameter, ...]
-    is_sheet: bool = False  # it has no thickness, and its M serves only to judge its passivity
+    is_sheet: bool = False  # it has no thickness and no branch; see `structures`
     baseline: Literal["nrw", "nrw-averaged", "closed-form"] | None = None  # a textbook method
     is_squared: bool = False  # the values hold the square of the `signed` parameter
     # Takes the model and its modes to starts for the fit, in place of the general closed forms.
@@ -169,8 +169,6 @@ class Model:
 
     def part(self, values: Complex) -> Callable[[float], Part]:
         """The sample as a part of a stack, given its thickness in metres."""
-        if self.is_sheet:
-            return lambda _: Sheet(values[..., 0])
         return partial(Layer, self.medium(values))
 
     def squared(self) -> "Model":

@@ -8,6 +8,7 @@ import numpy as np
 from labctl.arrays import Index, Mask, spread_over
 from labctl.errors import InputError
 from labctl.extraction.baselines import before_the_fit, forward_entries
+from labctl.extraction.branch.nonlocal_start import nonlocal_notes
 from labctl.extraction.branch.solve import solve
 from labctl.extraction.checks.physical import breaks_reciprocity
 from labctl.extraction.checks.scores import MAX_SCORED_POSES, left_out_scores, scores
@@ -60,6 +61,7 @@ class Extraction:
     sweeps: Sequence[Observation]  # on the stated planes, as finally gated, for a plane wave
     is_possible: bool  # as far as the data show, a material can have these values
     outcome: Outcome  # the fit that gave the values
+    has_wires: bool = False  # β would remove most of the misfit
 
 
 def extract_parameters(
@@ -144,7 +146,9 @@ def _extracted(
         partial = [name for name in partial if name != "ambiguous"]
         notes.insert(0, other_thickness_note(rival))
     faults, remarks = impossibilities(outcome, is_named=choice is None)
-    notes = [*faults, *notes, *remarks]
+    disperses = joint.flags["spatial_dispersion"]
+    wires = nonlocal_notes(joint.problem, joint.assessment.weights.total, joint.values, disperses)
+    notes = [*faults, *notes, *wires, *remarks]
     if faults:
         flags["no_fit"] = np.ones(len(data.frequency_hz), bool)
         partial = [name for name in partial if name != "no_fit"]
@@ -186,6 +190,7 @@ def _extracted(
         list(plane_wave_sweeps(bench, whole.data, result.valid, is_rough=bool(media))),
         not (faults or remarks),
         outcome,
+        bool(wires),
     )
 
 

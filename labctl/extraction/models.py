@@ -5,10 +5,12 @@ from difflib import get_close_matches
 
 from labctl.errors import InputError
 from labctl.extraction.declaration import Model, ModelParameter
+from labctl.extraction.structures import METRES, ImpedanceModel, SusceptibilityModel
 
 __all__ = [
     "AUTO",
     "LAYERS",
+    "METASURFACE",
     "MODELS",
     "NONE",
     "NRW",
@@ -61,10 +63,16 @@ SLABS = (
     _OMEGA,
 )
 # A sheet of impedance Z is passive exactly where a medium with ε = −jZ is.
-SHEET = Model(
-    "sheet",
-    (ModelParameter("z_s", "Zs", tuple((i, i, -1j) for i in (EX, EY, EZ)), "Ω/sq"),),
-    is_sheet=True,
+SHEET = ImpedanceModel(
+    "sheet", (ModelParameter("z_s", "Zs", tuple((i, i, -1j) for i in (EX, EY, EZ)), "Ω/sq"),)
+)
+METASURFACE = SusceptibilityModel(
+    "metasurface",
+    tuple(
+        ModelParameter(f"chi_{kind}_{x}", f"χ{kind},{x}", ((first + i, first + i, 1),), METRES)
+        for kind, first in (("ee", EX), ("mm", HX))
+        for i, x in enumerate("xyz")
+    ),
 )
 NRW = replace(_ISOTROPIC, name="nrw", baseline="nrw")
 
@@ -85,6 +93,7 @@ _OTHERS = (
         (_EPS_X, _EPS_Y, _EPS_Z, ModelParameter("eps_xz", "εxz", ((EX, EZ, 1), (EZ, EX, 1)))),
     ),
     SHEET,
+    METASURFACE,
     NRW,
     replace(_ISOTROPIC, name="nrw-averaged", baseline="nrw-averaged"),
     replace(_OMEGA, name="omega-closed-form", baseline="closed-form"),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.arrays import Real
 from labctl.extraction.models import Model, ModelParameter
+from labctl.extraction.structures import METRES, Beta
 
 _VACUUM_PERMITTIVITY = 8.8541878188e-12  # F/m
 _CLEARLY_POSITIVE = 3  # standard deviations; nearer to zero, the ratio has no useful deviation
@@ -40,6 +41,10 @@ def declared_quantities(model: Model) -> Mapping[str, Quantity]:
 
 
 def _kind(model: Model, parameter: ModelParameter) -> str:
+    if isinstance(parameter, Beta):
+        return "Spatial dispersion"
+    if parameter.unit == METRES:
+        return "Surface susceptibility"
     if model.is_sheet:
         return "Sheet impedance"
     if parameter.is_electric or parameter.is_magnetic:

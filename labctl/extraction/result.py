@@ -28,6 +28,7 @@ from labctl.extraction.quantity import (
 )
 from labctl.extraction.response import Response, Take
 from labctl.extraction.response_tables import Columns, flag_texts, response_columns
+from labctl.extraction.structures import NonlocalModel
 
 if TYPE_CHECKING:
     import pandas
@@ -362,4 +363,6 @@ class Result:
     def _declared(self) -> Mapping[str, Quantity]:
         if self.model == LAYERS:
             return {name: each.quantity for name, each in self.parameters.items()}
-        return declared_quantities(MODELS[self.model]) if self.model in MODELS else {}
+        if (model := MODELS.get(self.model)) and "beta" in self.parameters:
+            model = NonlocalModel.of(model, "x")  # the quantities are the same along y
+        return declared_quantities(model) if model else {}

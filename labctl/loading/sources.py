@@ -18,7 +18,7 @@ from labctl.loading.companions import family
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _ANGLES = ("theta", "phi")
-_NO_THICKNESS = ("sheet", "none", "layers")  # the models that need none
+_NO_THICKNESS = ("sheet", "metasurface", "none", "layers")  # the models that need none
 
 
 class Sources:

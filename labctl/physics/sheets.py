@@ -1,14 +1,16 @@
-"""Sheets that tell x from y, and arrays of patches; see docs/derivations.md."""
+"""Sheets that tell x from y, patch arrays, metasurfaces and wires; see docs/derivations.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labctl.arrays import Complex, Real
 from labctl.physics.adl_sums import dipole_correction
+from labctl.physics.blocks import Block
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, Incidence, cos_sin
-from labctl.physics.medium import Value
-from labctl.physics.network import cascade
+from labctl.physics.medium import Medium, Value
+from labctl.physics.network import cascade, from_quadrants
+from labctl.physics.stack import Layer, Part
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,67 @@ class PatchArray:
             for eps in (self.eps - wave.sin_theta**2 / 2, self.eps)
         )
         return cascade(_strips(te, 90, wave), _strips(tm, 0, wave))
+
+
+@dataclass(frozen=True)
+class Metasurface:
+    """A sheet whose polarization per area is χ·(E, h), with the fields averaged over its sides.
+
+    These are the generalized sheet transition conditions, for a diagonal χ.
+    """
+
+    medium: Medium  # χ in metres, laid out as M is
+    thickness: float = 0.0  # m between the planes; the sheet lies half way
+
+    def s(self, wave: Incidence) -> Complex:
+        ex, ey, ez, hx, hy, hz = (self.medium.entries[i, i] for i in range(6))
+        (cos, sin), c, tilt = cos_sin(wave.phi), wave.cos_theta, wave.sin_theta**2
+
+        def passed(te: Value | Real, cross: Value | Real, tm: Value | Real) -> Block:
+            """Return (I − X)/(I + X), delayed by the air around the sheet."""
+            a, b, d = (np.asarray(0.5j * wave.k0 * x, complex) for x in (te, cross, tm))
+            ratio = (Block(a, b, b, d).plus(1).inverse() * 2).plus(-1)
+            return ratio * np.exp(-1j * wave.kz * self.thickness)
+
+        # Equal waves from both sides leave only Ex, Ey and hz on the sheet, and opposite ones
+        # leave the other three. They give T + R and T − R.
+        even = passed(
+            (ex * sin**2 + ey * cos**2 + hz * tilt) / c,
+            (ey - ex) * sin * cos,
+            (ex * cos**2 + ey * sin**2) * c,
+        )
+        odd = passed(
+            (hx * cos**2 + hy * sin**2) * c,
+            (hx - hy) * sin * cos,
+            (hx * sin**2 + hy * cos**2 + ez * tilt) / c,
+        )
+        r, t = (even - odd) * 0.5, (even + odd) * 0.5
+        return from_quadrants(r, t, t, r)
+
+
+@dataclass(frozen=True)
+class Nonlocal:
+    """A layer or a metasurface of wires, whose current depends on the wave vector along them."""
+
+    part: Part
+    axis: str  # x or y
+    beta: Value  # 0 for a local medium, and 1 for perfect wires in air
+
+    @property
+    def thickness(self) -> float:
+        return self.part.thickness
+
+    def s(self, wave: Incidence) -> Complex:
+        part, i = self.part, "xy".index(self.axis)
+        assert isinstance(part, Layer | Metasurface)
+        vacuum = int(isinstance(part, Layer))
+        own = (part.medium.entries[i, i] - vacuum) / (1 - self.beta * share_along(wave, self.axis))
+        return replace(part, medium=Medium({**part.medium.entries, (i, i): vacuum + own})).s(wave)
+
+
+def share_along(wave: Incidence, axis: str) -> Real:
+    """Return (k/k0)² along x or y."""
+    return np.asarray((wave.sin_theta * cos_sin(wave.phi)["xy".index(axis)]) ** 2)
 
 
 def _strips(impedance: Value | None, degrees: Real | float, wave: Incidence) -> Complex:

@@ -27,6 +27,7 @@ from labctl.extraction.selection.explanation import Explanation, price_of_length
 from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_words
 from labctl.extraction.selection.search import asked
 from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
+from labctl.extraction.structures import NonlocalModel, SusceptibilityModel
 from labctl.extraction.thresholds import PRICE, RIPPLE, SIGNIFICANT
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
@@ -62,7 +63,7 @@ def best_described(
 ) -> tuple[Extraction, str | None]:
     """Return the extraction to give, and a note if the data contradict their description."""
     stated = _Stated(dataset, found, load)
-    if dataset.is_uncorrected and not stated.jumps:
+    if (dataset.is_uncorrected or stated.is_lattice) and not stated.jumps:
         return found, None
     for changes, explanation in stated.rivals()[:_MAX_FOLLOWED]:
         changes = tuple(_as_fitted(each, explanation) for each in changes)
@@ -91,12 +92,22 @@ class _Stated:
 
     @cached_property
     def _ranking(self) -> Ranking:
-        model = MODELS[self.found.result.model]
+        model = self.dataset.named_model or MODELS[self.found.result.model]
         return Ranking(self.found.measurement, model, not self._is_unnamed)
 
     @property
     def _misfits(self) -> bool:
         return bool({"misfit", "reflection_conflict"} & self.found.result.flags.keys())
+
+    @property
+    def is_lattice(self) -> bool:
+        """Whether the sample's own structure explains a misfit, as a wrong key need not."""
+        is_named = isinstance(self.dataset.named_model, SusceptibilityModel | NonlocalModel)
+        return not self._has_gain and (self.found.has_wires or (is_named and not self._has_failed))
+
+    @property
+    def _has_gain(self) -> bool:
+        return bool(np.mean(self.found.result.flags.get("gain", False)) > 0.5)
 
     @cached_property
     def jumps(self) -> list[Change]:
@@ -114,8 +125,7 @@ class _Stated:
                 better += self._better((x,) for x in oblique(self.dataset, self._data, mu))
         better.sort(key=lambda each: each[0])
         is_mended = any(x.is_tested and x.fits and x.is_constant for _, _, x in better[:1])
-        has_gain = np.mean(self.found.result.flags.get("gain", False)) > 0.5
-        is_doubted = better or has_gain or self._has_failed or self.found.misfit > PRICE
+        is_doubted = better or self._has_gain or self._has_failed or self.found.misfit > PRICE
         if is_doubted and not (is_mended or self._slip):
             better += self._better(self._pairs(singles))
         return [(changes, each) for _, changes, each in sorted(better, key=lambda x: x[0])]
@@ -222,7 +232,7 @@ class _Stated:
         """Extract again with any slip that a dielectric shows, or with that much doubt."""
         if not (slip := self._slip):
             return self.found
-        named, fits_laws = MODELS.get(self.dataset.model or ""), "law" in self.dataset.fit
+        named, fits_laws = self.dataset.named_model, "law" in self.dataset.fit
         kinds = [kind for kind in (HOLDER, WIDTH) if slip.measurement.seeks(kind)]
         names = " and ".join(kind.name for kind in kinds)
         if slip.score + self._price_of_slip < self._ranking.score:
@@ -256,7 +266,7 @@ def _passes(dataset: Dataset, load: Load, vouches: bool) -> bool:
     """
     try:
         bench = stated_bench(dataset, load(dataset))
-        found = extraction(bench, MODELS.get(dataset.model or ""), fits_laws=False)
+        found = extraction(bench, dataset.named_model, fits_laws=False)
         found = _Stated(dataset, found, load).corrected()
     except InputError:
         return False

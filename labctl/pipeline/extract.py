@@ -12,11 +12,12 @@ from labctl.correction.air_gap import with_air_gap
 from labctl.correction.corrected_dataset import CorrectedDataset, checked_correction
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.given_values import converted
+from labctl.data.schemas.sheet_entries import wire_axis
 from labctl.errors import InputError
 from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.layers.result import extract_layers
-from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
+from labctl.extraction.models import LAYERS, MODELS, NONE
 from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for, dataset_of
@@ -93,6 +94,7 @@ def extracted(path: Path, dataset: Dataset, sources: Sources) -> Result:
         notes=(*(note for notes in doubts.values() for note in notes), *poses.notes, *result.notes),
         provenance={
             "source": path.name,
+            **({"nonlocal": axis} if (axis := wire_axis(dataset)) else {}),
             "sample": {
                 "name": dataset.sample.name,
                 "thickness_m": thicknesses[0],
@@ -123,7 +125,7 @@ def _fitted(
     path: Path, dataset: Dataset, sources: Sources, poses: CorrectedDataset
 ) -> tuple[Result, dict[str, list[str]], Sequence[Observation], Outcome | None]:
     """Return the result, the notes of each flag that doubts the keys, the sweeps and the fit."""
-    data, model = poses.measurements, model_named(dataset.model or AUTO)
+    data, model = poses.measurements, dataset.named_model
     require_usual_port_order(dataset, data)
     if dataset.model == NONE:
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}

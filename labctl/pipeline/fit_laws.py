@@ -14,6 +14,7 @@ from labctl.extraction.declaration import ModelParameter
 from labctl.extraction.dispersion import layer, thresholds
 from labctl.extraction.dispersion.curves import Curves, Laws
 from labctl.extraction.dispersion.search import MAX_POLES, best_laws
+from labctl.extraction.structures import ImpedanceModel, unit_sizes
 from labctl.extraction.thresholds import SMOOTH_COUNT
 
 _MEDIAN_STEP = 6 * 0.455  # of the squared second difference of white noise of unit variance
@@ -46,7 +47,7 @@ class FittedResult:
 def fit_laws(folder: str | os.PathLike[str], max_poles: int = MAX_POLES) -> FittedResult:
     """Fit the model's own parameters over the valid points. Nothing is written."""
     result = StoredResult.read(Path(folder))
-    if result.model.is_sheet:
+    if isinstance(result.model, ImpedanceModel):
         raise InputError(
             f"{folder}: this is a sheet's impedance, not a material; a stack takes it as "
             "{result: FOLDER}"
@@ -62,14 +63,15 @@ def fit_laws(folder: str | os.PathLike[str], max_poles: int = MAX_POLES) -> Fitt
     )
     laws = fitted(curves, max_poles)
     doubts = tuple(result.doubts(valid))
-    return FittedResult(curves, laws, result.thickness or 1e-3, doubts, result.axes)
+    thickness = result.thickness or (0.0 if result.model.is_sheet else 1e-3)
+    return FittedResult(curves, laws, thickness, doubts, result.axes)
 
 
 def curves_of(
     parameters: tuple[ModelParameter, ...], frequency_hz: Real, values: Complex, sd: Complex
 ) -> Curves:
     """Weigh `values[frequency, parameter]`. Each part of `sd` is the deviation of that part."""
-    floor = thresholds.MIN_SD * np.maximum(abs(values), 1)
+    floor = thresholds.MIN_SD * np.maximum(abs(values), unit_sizes(parameters, frequency_hz))
     weights = 1 / np.maximum(sd.real, floor), -1j / np.maximum(sd.imag, floor)
     rows = np.concatenate([each[:, :, None] * np.eye(len(parameters)) for each in weights], axis=1)
     return Curves(parameters, frequency_hz, rows, (rows @ values[:, :, None])[:, :, 0].real)

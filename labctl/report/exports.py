@@ -150,7 +150,8 @@ def _solver_table(result: Result) -> tuple[Real, Complex]:
         raise InputError("a solver's table holds one material; take each layer's from layers.csv")
     if (model := MODELS.get(result.model)) is None:
         raise InputError("this result has no ε or μ for a solver's table; extract it with a model")
-    if beyond := [name for name, x in zip(model.parameters, model.diagonal, strict=True) if not x]:
+    held = {name for name, x in zip(model.parameters, model.diagonal, strict=True) if x}
+    if beyond := [name for name in result.fitted_names if name not in held]:
         raise InputError(
             f"a solver's material table holds only ε and μ along x, y and z, so it cannot hold "
             f"{', '.join(beyond)} of the model {model.name}; use parameters.csv, or a simpler model"

@@ -7,7 +7,7 @@ from typing import Any
 
 from labctl.arrays import Mask, Real
 from labctl.data.schemas.dataset import DATASET_FILE
-from labctl.extraction.models import MODELS
+from labctl.extraction.models import METASURFACE, SHEET
 from labctl.extraction.response import KINDS, is_notable
 from labctl.extraction.result import Result
 from labctl.report.figures import runs
@@ -219,7 +219,7 @@ def _tangent(each: Summary) -> str:
 
 
 def is_sheet(summary: Summary) -> bool:
-    return summary["model"] in MODELS and MODELS[summary["model"]].is_sheet
+    return bool(summary["model"] == SHEET.name)
 
 
 def convention(summary: Summary) -> str:
@@ -233,6 +233,8 @@ def convention(summary: Summary) -> str:
             "Time factor exp(+jωt): the sheet's impedance is R + jX in ohms per square, so loss is "
             "a positive real part, and a positive imaginary part is inductive."
         )
+    if summary["model"] == METASURFACE.name:
+        return "Time factor exp(+jωt): loss is a negative imaginary part. Each χ is in metres."
     return f"{summary['convention']} " + _LOSS
 
 

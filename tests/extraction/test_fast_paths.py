@@ -14,7 +14,7 @@ from labctl.extraction.engine import extract_parameters
 from labctl.extraction.fit.fitter import chi_squared
 from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.models import MODELS, SHEET
+from labctl.extraction.models import MODELS
 from labctl.extraction.noise import running_median
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations, Surroundings
@@ -52,7 +52,7 @@ def test_steps_along_the_last_axis_are_lapacks(parameters):
 
 
 @pytest.mark.parametrize(
-    "model", [x for x in MODELS.values() if x is not SHEET], ids=lambda x: x.name
+    "model", [x for x in MODELS.values() if not x.is_sheet], ids=lambda x: x.name
 )
 @pytest.mark.parametrize("around", [None, "on metal", "between biaxial layers"])
 def test_distinct_entries_give_the_whole_matrices_and_their_slopes_and_misfit(model, around):

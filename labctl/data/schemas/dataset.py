@@ -37,6 +37,7 @@ from labctl.data.schemas.limited_quantities import columns_named
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.poses import Polarization
+from labctl.data.schemas.sheet_entries import NonlocalKey, wire_axis
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
 from labctl.data.schemas.stack_file import Backing, Layers
 from labctl.data.schemas.stack_values import require_kinds, resolve
@@ -49,8 +50,10 @@ from labctl.data.schemas.standards import (
     WireGrid,
 )
 from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
-from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, model_named
+from labctl.errors import InputError
+from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, Model, model_named
 from labctl.extraction.quantity import declared_quantities
+from labctl.extraction.structures import with_beta
 
 DATASET_FILE = "dataset.yaml"
 
@@ -228,7 +231,7 @@ def _fault_in_geometry(each: MeasurementSpec) -> str | None:
     return None
 
 
-class Dataset(Document):
+class Dataset(Document, NonlocalKey):
     """A whole dataset file. docs/datasets.md describes each key."""
 
     FORMAT = formats.DATASET
@@ -266,6 +269,10 @@ class Dataset(Document):
     @model_validator(mode="after")
     def _sample_suits_the_model(self) -> Self:
         require_sound_layers(self, self.measurements)
+        try:
+            with_beta(MODELS.get(self.model or ""), wire_axis(self))
+        except InputError as fault:
+            raise Misplaced(str(fault), "nonlocal") from None
         if self.air_gap:
             self.air_gap.require_fit(self.fixture)
         if self.air_gap and "law" in self.fit:
@@ -275,6 +282,11 @@ class Dataset(Document):
                 "fit",
             )
         return self
+
+    @property
+    def named_model(self) -> Model | None:
+        """The material model, with β if `nonlocal` asks for it. None if none is named."""
+        return with_beta(MODELS.get(self.model or ""), wire_axis(self))
 
     @property
     def fitted_layers(self) -> tuple[StackPart, ...]:
@@ -306,7 +318,7 @@ class Dataset(Document):
 
     def _require_budget(self) -> None:
         """Raise `Misplaced` for a key of the budget that cannot act on this dataset."""
-        stated, model = self.uncertainty, MODELS.get(self.model or "")
+        stated, model = self.uncertainty, self.named_model
         for key in ("coverage_factor", "sources", "monte_carlo"):
             if self.model == NONE and key in stated.model_fields_set and getattr(stated, key):
                 fault = "this needs a material model; remove it, or name a model"
@@ -353,7 +365,7 @@ class Dataset(Document):
             )
         if self.single_pass and (stack or self.fixture.microstrip):
             return "single_pass is for a bare slab, with no stack and no microstrip; remove it"
-        if self.single_pass and (model := model_named(self.model or AUTO)) and model.needs_echoes:
+        if self.single_pass and (model := self.named_model) and model.needs_echoes:
             return f"single_pass does not suit the model {model.name}; use dielectric or isotropic"
         if calibration and each.ports:
             return "this sweep must have the ports of its standards; state ports for the dataset"

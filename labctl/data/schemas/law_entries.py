@@ -143,7 +143,7 @@ def _constant_as_law(given: Any) -> Any:
     return given if isinstance(given, dict | LawEntry) else {"inf": given}
 
 
-def _for_each_axis(given: Any) -> Any:
+def for_each_axis(given: Any) -> Any:
     if isinstance(given, list) and len(given) != 3:
         raise ValueError("give one value, or three for x, y and z")
     return given if isinstance(given, list) else [given] * 3
@@ -160,5 +160,5 @@ def _with_background(law: LawEntry) -> LawEntry:
 
 Scalar = Annotated[LawEntry, BeforeValidator(_constant_as_law)]
 Diagonal = Annotated[
-    tuple[Annotated[Scalar, AfterValidator(_with_background)], ...], BeforeValidator(_for_each_axis)
+    tuple[Annotated[Scalar, AfterValidator(_with_background)], ...], BeforeValidator(for_each_axis)
 ]

@@ -1,17 +1,20 @@
-"""The schema of a stack's entries of no thickness: sheets and patch arrays."""
+"""The schema of a stack's entries of no thickness: sheets, patch arrays and metasurfaces."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, create_model, model_validator
 
 from labctl.arrays import Complex, Real
 from labctl.data.schemas.adl import WIDEST_GAP, Dielectric
-from labctl.data.schemas.documents import Misplaced, Section
-from labctl.data.units import RESISTANCE, Dimension, Thickness
+from labctl.data.schemas.documents import Lower, Misplaced, Section
+from labctl.data.schemas.law_entries import LawEntry, Scalar, for_each_axis
+from labctl.data.units import LENGTH, RESISTANCE, Dimension, Length, Thickness, parse_complex
 from labctl.physics.adl_sums import NARROWEST_GAP
-from labctl.physics.incidence import SPEED_OF_LIGHT
-from labctl.physics.sheets import PatchArray, TensorSheet
+from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
+from labctl.physics.medium import Medium
+from labctl.physics.sheets import Metasurface, PatchArray, TensorSheet
 from labctl.physics.stack import Part, Sheet
 
 INDUCTANCE = Dimension(
@@ -28,6 +31,24 @@ Inductance = Annotated[
 Capacitance = Annotated[
     float, BeforeValidator(CAPACITANCE.parse), PlainSerializer(CAPACITANCE.write), Field(gt=0)
 ]
+
+
+_MOST_SUSCEPTIBILITY = 30  # k0·χ; a constant beyond it was probably meant in millimetres
+
+# The key `nonlocal`, of a dataset and of a stack's entry. Python reserves that word.
+if TYPE_CHECKING:
+    NonlocalKey = Section
+else:
+    NonlocalKey = create_model(
+        "NonlocalKey",
+        __base__=Section,
+        **{"nonlocal": (Annotated[Literal["x", "y"], Lower] | None, None)},
+    )
+
+
+def wire_axis(section: Section) -> str | None:
+    """Return the value of a section's key `nonlocal`."""
+    return getattr(section, "nonlocal", None)
 
 
 class Circuit(Section):
@@ -119,5 +140,51 @@ class Patches(Section):
             found.append(
                 "The gaps are over half the period, where the patches' circuit lacks their "
                 "inductance. Make the patches larger."
+            )
+        return found
+
+
+def _in_metres(given: Any) -> Any:
+    """Let a constant carry a unit of length, as 2.4-0.1j mm does."""
+    units = "|".join(LENGTH.units)
+    if isinstance(given, str) and (match := re.fullmatch(rf"(.*?[\d.ij])\s*({units})\s*", given)):
+        return parse_complex(match[1]) * LENGTH.parse(f"1 {match[2]}")
+    return given
+
+
+_Susceptibilities = Annotated[
+    tuple[Annotated[Scalar, BeforeValidator(_in_metres)], ...], BeforeValidator(for_each_axis)
+]
+
+
+class Susceptibilities(Section):
+    """A metasurface's susceptibilities along x, y and z, in metres."""
+
+    chi_ee: _Susceptibilities = (LawEntry(),) * 3
+    chi_mm: _Susceptibilities = (LawEntry(),) * 3
+    thickness: Annotated[Length, Field(ge=0)] = 0.0  # of air, with the sheet in its middle
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not self.model_fields_set - {"thickness"}:
+            raise ValueError("give chi_ee or chi_mm, like chi_ee: [2.4 mm, 2.4 mm, 1.5 mm]")
+        return self
+
+    def at(self, frequency_hz: Real) -> Metasurface:
+        ee, mm = ([law.briefly(frequency_hz) for law in x] for x in (self.chi_ee, self.chi_mm))
+        return Metasurface(Medium.of(ee, mm), self.thickness)
+
+    def warnings(self, frequency_hz: Real) -> list[str]:
+        found = []
+        if self.at(frequency_hz).medium.has_gain().any():
+            found.append(
+                "This metasurface has gain. With exp(+jωt), loss is a negative imaginary part, as "
+                "in 2.4-0.1j mm."
+            )
+        largest = max(abs(law.inf) for law in (*self.chi_ee, *self.chi_mm))
+        if largest * wavenumber(frequency_hz).min() > _MOST_SUSCEPTIBILITY:
+            found.append(
+                f"A susceptibility of {largest:.3g} m reflects almost everything. A number with no "
+                "unit is in metres; write millimetres like 2.4 mm."
             )
         return found

@@ -26,17 +26,30 @@ from labctl.data.schemas.documents import Misplaced, Place, Section, plain_key
 from labctl.data.schemas.lattice import Lattice
 from labctl.data.schemas.law_entries import Diagonal, LawEntry, Scalar
 from labctl.data.schemas.open_values import OpenValue, with_text, written_in
-from labctl.data.schemas.sheet_entries import CircuitSheet, Patches
+from labctl.data.schemas.sheet_entries import (
+    CircuitSheet,
+    NonlocalKey,
+    Patches,
+    Susceptibilities,
+    wire_axis,
+)
 from labctl.data.stored_result import NamedResult
 from labctl.data.units import Angle, Thickness
 from labctl.extraction.models import MODELS
+from labctl.extraction.structures import ImpedanceModel
 from labctl.physics.medium import Medium
+from labctl.physics.sheets import Nonlocal
 from labctl.physics.stack import Layer, Part, Turned
 
 _VACUUM = (LawEntry.model_validate({"inf": 1}),) * 3
 _STRUCTURES = ("sheet", "patches", "adl", "lattice")
 # The keys that may stand beside each kind's own, and beside `rotation`.
-_COMPANIONS = {**dict.fromkeys(_STRUCTURES, ()), "result": ("thickness",), "matrix": ("thickness",)}
+_COMPANIONS = {
+    **dict.fromkeys(_STRUCTURES, ()),
+    "metasurface": ("nonlocal", "beta"),
+    "result": ("thickness",),
+    "matrix": ("thickness", "nonlocal", "beta"),
+}
 
 
 _Six = Field(min_length=6, max_length=6)
@@ -51,7 +64,7 @@ if TYPE_CHECKING:
     _Couplings = Section
 else:
     _Couplings = create_model(
-        "Couplings", __base__=Section, **dict.fromkeys(_COUPLINGS, (Scalar, LawEntry()))
+        "Couplings", __base__=NonlocalKey, **dict.fromkeys(_COUPLINGS, (Scalar, LawEntry()))
     )
 
 
@@ -99,10 +112,12 @@ class StackPart(_Couplings):
     rotation: Angle = 0.0  # about the normal, from x toward y
     eps: Diagonal = _VACUUM
     mu: Diagonal = _VACUUM
+    beta: Scalar | None = None  # of wires along the axis that `nonlocal` names
     matrix: Matrix | None = None
     result: NamedResult | None = None
     sheet: CircuitSheet | None = None
     patches: Patches | None = None
+    metasurface: Susceptibilities | None = None
     adl: Adl | None = None
     lattice: Lattice | None = None
 
@@ -197,12 +212,16 @@ class StackPart(_Couplings):
                     f"{kind} stands in an entry of its own; remove this, or start a layer with '-'",
                     min(others),
                 )
+        if len(given := stated & {"nonlocal", "beta"}) == 1:
+            raise Misplaced("nonlocal and beta go together, like nonlocal: x, beta: 1", *given)
         thickness = self.thickness
         if self._structure:
             thickness = self._structure.thickness
-        elif self.result and self.result.model.is_sheet:
+        elif self.result and isinstance(self.result.model, ImpedanceModel):
             if thickness:
                 raise Misplaced("this result is a sheet, which has none; remove it", "thickness")
+        elif self.result and self.result.model.is_sheet:
+            thickness = thickness or self.result.thickness
         elif not (thickness := thickness or (self.result.thickness if self.result else None)):
             raise Misplaced("this is missing; add it", "thickness")
         # Not counted as stated, so the entry is saved as it was written.
@@ -212,14 +231,16 @@ class StackPart(_Couplings):
         return self
 
     @property
-    def _structure(self) -> CircuitSheet | Patches | Adl | Lattice | None:
-        return self.sheet or self.patches or self.adl or self.lattice
+    def _structure(self) -> CircuitSheet | Patches | Susceptibilities | Adl | Lattice | None:
+        return self.sheet or self.patches or self.metasurface or self.adl or self.lattice
 
     @property
     def terms(self) -> int:
         """The count of the causal terms in all of its laws."""
         couplings = (getattr(self, name) for name in _COUPLINGS)
         laws = chain(self.eps, self.mu, couplings, *(self.matrix or ()))
+        if self.metasurface:
+            laws = chain(self.metasurface.chi_ee, self.metasurface.chi_mm)
         return sum(len(law.lorentz) + len(law.debye) + len(law.drude) for law in laws)
 
     def require_known(self, frequency_hz: Real) -> None:
@@ -236,6 +257,8 @@ class StackPart(_Couplings):
             part = self.result.at(frequency_hz, thickness)
         else:
             part = Layer(self.medium(frequency_hz), thickness)
+        if self.beta and (axis := wire_axis(self)):
+            part = Nonlocal(part, axis, self.beta.briefly(frequency_hz))
         return Turned(part, self.rotation) if self.rotation else part
 
     def warnings(self, frequency_hz: Real, poses: Iterable[tuple[float, float]] = ()) -> list[str]:

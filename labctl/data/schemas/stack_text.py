@@ -7,6 +7,7 @@ from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
 _KINDS = {
     "sheet": "sheet",
     "patches": "patch array",
+    "metasurface": "metasurface",
     "adl": "artificial dielectric layers",
     "lattice": "wires and split rings",
     "result": "measured material",

@@ -8,6 +8,7 @@ from labctl.arrays import Complex, Index, Mask, Real
 from labctl.extraction.branch.choice import Choice, choose_branch, point_weights
 from labctl.extraction.branch.evidence import Evidence
 from labctl.extraction.branch.modes import Mode, find_modes, weakest_transmission
+from labctl.extraction.branch.nonlocal_start import fit_beta, local_problem
 from labctl.extraction.branch.refit_outliers import reconsider, refit_from_neighbours, rescue
 from labctl.extraction.branch.search import fit_sheet, searched_start
 from labctl.extraction.branch.starts import Starts
@@ -17,6 +18,7 @@ from labctl.extraction.fit.fitter import Fit, fit
 from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
+from labctl.extraction.structures import NonlocalModel
 from labctl.extraction.thresholds import DECISIVE, MAX_LEAD, MIN_TRANSMISSION_SNR, SAME_VALUE
 from labctl.physics.incidence import IS_TRANSMISSION
 
@@ -41,6 +43,9 @@ class Solution:
 
 def solve(problem: Problem, sd: Real) -> Solution:
     """Choose the branch, and fit it at every frequency. `sd` is [frequency, column]."""
+    if isinstance(problem.model, NonlocalModel):
+        local, columns = local_problem(problem, problem.model)
+        return _with_beta(problem, sd, solve(local, sd[:, columns]))
     modes, choices = _branches(problem, sd, thorough=True, is_final=True)
     ambiguous = np.zeros((len(sd), len(problem.model.parameters)), bool)
     rival = np.full(ambiguous.shape, np.nan, complex)
@@ -80,6 +85,18 @@ def solve(problem: Problem, sd: Real) -> Solution:
     return Solution(best, modes, ambiguous, rival, start, final.evidence)
 
 
+def _with_beta(problem: Problem, sd: Real, local: Solution) -> Solution:
+    """Fit β on the branch of the local model, and on its rival."""
+    best = fit_beta(problem, sd, local.fit.values, problem.points)
+    refit_from_neighbours(problem, sd, best)
+    rival, ambiguous = np.full_like(best.values, np.nan), np.zeros(best.values.shape, bool)
+    if len(rows := np.flatnonzero(local.ambiguous.any(axis=1))):
+        other = fit_beta(problem, sd, local.rival[rows], rows)
+        rival[rows], ambiguous[rows] = other.values, _differs(other.values, best.values[rows])
+    evidence = local.evidence and local.evidence.of_fit(problem, sd, best)
+    return Solution(best, local.modes, ambiguous, rival, best.values, evidence)
+
+
 def _differs(values: Complex, best: Complex) -> Mask:
     return np.asarray(~(abs(values - best) < SAME_VALUE * np.maximum(abs(best), 1)))
 
@@ -98,6 +115,10 @@ def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> t
 
     Unless `thorough`, only the first start is tried.
     """
+    if isinstance(problem.model, NonlocalModel):
+        local, columns = local_problem(problem, problem.model)
+        found, shares = coarse_solve(local, sd[:, columns], points, thorough)
+        return fit_beta(problem, sd, found.values, points), shares
     modes, choices = _branches(problem, sd, thorough)
     is_clear = _is_clear(problem, sd, modes)[points]
     if choices:

@@ -18,6 +18,7 @@ from labctl.extraction.fit.determinacy import (
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
 from labctl.extraction.noise import running_median
+from labctl.extraction.structures import unit_sizes
 from labctl.extraction.uncertainty.budget import Assessment
 from labctl.physics.incidence import IS_TRANSMISSION
 
@@ -34,7 +35,8 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     values, residual = solution.fit.values, assessment.rms_residual
     # Misfit widens a point's deviations, and alone does not make it invalid.
     known = assessment.sd_without(*_WIDENINGS)[:, : values.shape[1]]
-    known, size = np.maximum(known.real, known.imag), np.maximum(abs(values), 1)
+    known = np.maximum(known.real, known.imag)
+    size = np.maximum(abs(values), unit_sizes(problem.model.declared, problem.data.frequency_hz))
     # A misfit may have widened the deviations until they reach the rival.
     sd = assessment.sd_without("gain", "ripple", "model")[:, : values.shape[1]]
     is_apart = ~(abs(solution.rival - values) < np.maximum(sd.real, sd.imag))

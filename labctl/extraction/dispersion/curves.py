@@ -15,6 +15,7 @@ from labctl.extraction.dispersion.thresholds import (
     EXCESS_SIGNIFICANCE,
     MIN_FREEDOM,
 )
+from labctl.extraction.structures import METRES
 from labctl.physics.dispersion import CONSTANT, CONSTANT_LOSS, Law, Pole, Term, poles_of, shapes_of
 
 _REACH = 1e3  # how far outside the band a pole may lie, as a ratio
@@ -88,7 +89,7 @@ class Curves:
         basis = self._basis(terms)
         small, size = _triangle(basis, self.target.ravel())
         # An amplitude that may have either sign is the difference of two that are not negative.
-        signed = [i for i, x in enumerate(terms) if not self.parameters[x.parameter].is_diagonal]
+        signed = [i for i, x in enumerate(terms) if self._has_either_sign(x)]
         both = scipy.optimize.nnls(
             np.hstack([small[:, :-1], -small[:, signed]]), small[:, -1], maxiter=1000
         )[0]
@@ -96,6 +97,11 @@ class Curves:
         amplitudes = both[: len(terms)] / size
         residual = self.target - (amplitudes @ basis).reshape(self.target.shape)
         return Laws(terms, amplitudes, residual)
+
+    def _has_either_sign(self, term: Term) -> bool:
+        parameter = self.parameters[term.parameter]
+        # A metal's eddy currents give a sheet a negative constant.
+        return not parameter.is_diagonal or (parameter.unit == METRES and term.kind == CONSTANT)
 
     def refined(self, varying: Sequence[Term], steps: int) -> Laws:
         """Move the poles to their best places, and drop the terms that end with no amplitude.

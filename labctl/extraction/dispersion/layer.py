@@ -4,6 +4,7 @@ import yaml
 
 from labctl.extraction.dispersion.curves import Curves, Laws
 from labctl.extraction.dispersion.thresholds import UNDETERMINED_POLE
+from labctl.extraction.structures import METRES, Beta
 from labctl.physics.dispersion import CONDUCTION, CONSTANT_LOSS, DRUDE, Term
 
 _DIGITS = 8
@@ -46,17 +47,22 @@ def remarks(curves: Curves, laws: Laws) -> list[list[str]]:
 
 def entry(curves: Curves, laws: Laws, thickness: float) -> str:
     """Write ε and μ from the diagonal of M, and every other parameter under its own name."""
-    lines = [f"- thickness: {thickness * 1e3:.{_DIGITS}g} mm"]
+    lines = [f"thickness: {thickness * 1e3:.{_DIGITS}g} mm"] if thickness else []
+    is_surface = curves.parameters[0].unit == METRES
+    keys = ("chi_ee", "chi_mm") if is_surface else ("eps", "mu")
     written = {each: _written(_terms(laws, i)) for i, each in enumerate(curves.parameters)}
     owners = {row: each for each in written if each.is_diagonal for row, _, _ in each.places}
-    for key, rows in (("eps", range(3)), ("mu", range(3, 6))):
+    for key, rows in zip(keys, (range(3), range(3, 6)), strict=True):
         axes = [owners.get(row) for row in rows]
         if len(set(axes)) > 1:
-            lines += [f"  {key}:", *(f"    - {written[x] if x else 1}" for x in axes)]
+            lines += [f"{key}:", *(f"  - {written[x] if x else 1}" for x in axes)]
         elif axes[0]:
-            lines.append(f"  {key}: {written[axes[0]]}")
-    lines += [f"  {each.name}: {text}" for each, text in written.items() if not each.is_diagonal]
-    return "\n".join(lines)
+            lines.append(f"{key}: {written[axes[0]]}")
+    if is_surface:
+        lines = ["metasurface:", *(f"  {line}" for line in lines)]
+    lines += [f"nonlocal: {each.axis}" for each in written if isinstance(each, Beta)]
+    lines += [f"{each.name}: {text}" for each, text in written.items() if not each.is_diagonal]
+    return "- " + "\n  ".join(lines)
 
 
 def _terms(laws: Laws, parameter: int) -> list[tuple[Term, float]]:

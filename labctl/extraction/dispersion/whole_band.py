@@ -15,6 +15,7 @@ from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.flags import FLAGS, valid_points
 from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Parameter, Result
+from labctl.extraction.structures import ImpedanceModel, unit_sizes
 
 # These say that one frequency alone cannot fix the values, which a law that fits there can.
 _LIFTED = ("ill_conditioned", "half_wave", "opaque", "spike")
@@ -31,7 +32,7 @@ def with_laws(result: Result, outcome: Outcome) -> Result:
     result keeps its values and is flagged `no_law`. Derived parameters are kept as they are.
     """
     model, count = outcome.problem.model, len(result.frequency_hz)
-    if model.is_sheet or model.baseline:
+    if isinstance(model, ImpedanceModel) or model.baseline:
         return _without_law(result, f"The model {model.name} takes no law")
     if model.is_squared:
         return _without_law(result, f"A law for {model.signed} needs its sign, which is unknown")
@@ -48,7 +49,8 @@ def with_laws(result: Result, outcome: Outcome) -> Result:
     residual = np.sqrt(squared(equations.problem.residual(values)).mean(axis=1))
     parts, root = _budget(equations, laws, outcome)
     covariance, sd = root @ root.mT, np.linalg.norm(root, axis=2).view(complex)
-    is_sharp = abs(sd) < thresholds.MAX_RELATIVE_SD * np.maximum(abs(values), 1)
+    sizes = np.maximum(abs(values), unit_sizes(model.declared, result.frequency_hz))
+    is_sharp = abs(sd) < thresholds.MAX_RELATIVE_SD * sizes
     lifted = holds & (result.valid | is_sharp.all(axis=1))
 
     def chosen(of_law: np.ndarray, alone: np.ndarray | float) -> np.ndarray:

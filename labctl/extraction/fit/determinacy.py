@@ -11,9 +11,9 @@ from labctl.arrays import Complex, Mask
 from labctl.errors import InputError
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
+from labctl.extraction.structures import SheetModel
 from labctl.measurement.observations import Observation, Observations, Surroundings
 from labctl.physics.incidence import (
-    FREE_SPACE_IMPEDANCE,
     IS_CROSS_POLARIZED,
     IS_FRONT_REFLECTION,
     IS_TRANSMISSION,
@@ -123,8 +123,7 @@ def generic_slab(model: Model, poses: Sequence[PoseCoverage]) -> tuple[Problem, 
     """Return a lossy slab, about a radian thick, with no accidental symmetry, and its values."""
     order = np.arange(len(model.parameters))
     values = (1.2 + np.sqrt(order + 2) % 1 - 0.1j * (1 + np.sqrt(order + 5) % 1))[None]
-    values *= np.where(model.diagonal | model.is_sheet, 1, 0.3)
-    values *= FREE_SPACE_IMPEDANCE if model.is_sheet else 1
+    values *= np.where(model.diagonal, 1, model.TYPICAL if isinstance(model, SheetModel) else 0.3)
     scale = 0.1 / (max(pose.thickness for pose in poses) or 1)  # the wavelength is 1 m
     stacks = dict.fromkeys(pose.surroundings for pose in poses if pose.surroundings)
     stand_ins = {stack: _stand_in(stack, number) for number, stack in enumerate(stacks)}

@@ -1,0 +1,143 @@
+"""Surface susceptibilities, and wires with spatial dispersion."""
+
+import numpy as np
+import pytest
+import yaml
+
+import labctl
+from labctl.data.schemas.stack_entries import StackPart
+from labctl.extraction.models import METASURFACE
+from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, Incidence, wavenumber
+from labctl.physics.medium import Medium
+from labctl.physics.sheets import Metasurface, Nonlocal
+from labctl.physics.stack import Layer, Sheet, Turned, stack_s
+from labctl.report import result_texts
+from tests.support import dataset, errors_in_sd, noisy, save_yaml
+
+F = np.linspace(6e9, 14e9, 13)
+POSES = [{"theta": 0}, {"theta": 40}, {"theta": 40, "phi": 90}]
+SKEW = {"theta": 55, "phi": 25}
+WAVE = Incidence.at(F, **SKEW)
+PLASMA = 1 - 12e9**2 / (F**2 - 0.1e9j * F)
+
+
+def measured(folder, parts, poses=POSES, **keys):
+    exact = [stack_s(parts, Incidence.at(F, **pose)) for pose in poses]
+    sweeps = [(noisy(s, 2e-4, i), poses[i]) for i, s in enumerate(exact)]
+    return dataset(folder, F, sweeps, noise=2e-4, **keys)
+
+
+def stored(result, folder):
+    folder.mkdir()
+    for name, text in result_texts(result).items():
+        if name != "report.html":
+            (folder / name).write_text("".join(text()), encoding="utf-8")
+    return str(folder)
+
+
+def predicted(folder, layers, poses=(SKEW,)):
+    band = {"start": "6 GHz", "stop": "14 GHz", "points": len(F)}
+    stack = {"frequencies": band, "poses": list(poses), "layers": layers}
+    return labctl.predict(save_yaml(folder / "stack.yaml", stack)).s
+
+
+def test_a_thin_slab_is_its_sheet():
+    values, d = np.array([3 - 1j, 7, 2, 0.5, 4 - 2j, 1.5]), 1e-6
+    chi = d * np.where([0, 0, 1, 0, 0, 1], 1 - 1 / values, values - 1)
+    slab = Layer(Medium.of(list(values[:3]), list(values[3:])), d).s(WAVE)
+    assert abs(slab[:, 1, 0]).min() > 1e-5
+    assert abs(METASURFACE.part(chi)(d).s(WAVE) - slab).max() < 1e-9
+
+
+def test_an_impedance_is_an_electric_susceptibility():
+    chi = FREE_SPACE_IMPEDANCE / (1j * wavenumber(F) * (200 + 90j))
+    sheet = Metasurface(Medium.of([chi, chi, 0], 0))
+    np.testing.assert_allclose(sheet.s(WAVE), Sheet(200 + 90j).s(WAVE), atol=1e-14)
+
+
+def test_real_susceptibilities_lose_no_power():
+    part = METASURFACE.part(np.array([9, -4, 2, 30, 1, -7]) * 1e-3 + 0j)(3e-3)
+    s = Nonlocal(part, "y", 0.9).s(WAVE)
+    assert abs(s.conj().mT @ s - np.eye(4)).max() < 1e-13
+
+
+def test_perfect_wires_have_the_same_cutoff_in_every_plane():
+    """The wave with E along the wires has kz² = k0²·cos²θ − kp², and the other is free."""
+    eps, d = 1 - (12e9 / F) ** 2 + 1e-9j, 0.2
+    wires = Nonlocal(Layer(Medium.of([eps, 1, 1]), d), "x", 1)
+    passed = np.linalg.svd(wires.s(WAVE)[:, 2:, :2], compute_uv=False)
+    assert abs(passed[:, 0] - 1).max() < 1e-6
+    assert passed[:, 1].max() < 1e-9
+
+
+@pytest.mark.parametrize(("seed", "substrate"), [(0, 0), (1, 1.5), (2, 6)])
+def test_resonant_sheet_is_found_on_a_substrate_and_predicts(tmp_path, seed, substrate):
+    random = np.random.default_rng(seed)
+    f0, f = random.uniform(7e9, 13e9, 6), F[:, None]
+    chi = 1e-3 * (random.uniform(-1, 3, 6) + f0**2 / (f0**2 - f**2 + 0.5e9j * f))
+    parts, keys = [METASURFACE.part(chi)(0.0)], {}
+    if substrate:
+        parts.append(Layer(Medium.of(4.3 - 0.1j), substrate * 1e-3))
+        keys["stack"] = {"back": [{"eps": "4.3-0.1j", "thickness": f"{substrate} mm"}]}
+    result = labctl.extract(measured(tmp_path, parts, **keys), "metasurface")
+    assert (result.valid.all(), dict(result.flags)) == (True, {})
+    assert errors_in_sd(result, dict(zip(METASURFACE.parameters, chi.T, strict=True))).max() < 5
+    s = predicted(tmp_path, [{"result": stored(result, tmp_path / "out")}])
+    assert abs(s - parts[0].s(WAVE)).max() < 0.02
+
+
+def test_turned_sheet_between_planes_keeps_both_in_a_stack(tmp_path):
+    part = Turned(METASURFACE.part(np.array([5, 1, 1, 2, 0.5, -1]) * (1e-3 + 0j))(4e-3), 20)
+    path = measured(tmp_path, [part], sample={"thickness": "4 mm"})
+    result = labctl.extract(path, "metasurface")
+    s = predicted(tmp_path, [{"result": stored(result, tmp_path / "out")}])
+    assert abs(s - part.s(WAVE)).max() < 3e-3
+
+
+def test_laws_of_a_wire_grid_are_a_part_of_a_stack(tmp_path):
+    chi = 6e-3 * (PLASMA - 1)
+    part = Nonlocal(Metasurface(Medium.of([0, chi, 0], [-5e-4, 0, -5e-4])), "y", 0.9)
+    path = measured(tmp_path, [part], **{"nonlocal": "y"})
+    result = labctl.extract(path, "metasurface", fit="law")
+    assert "no_law" not in result.flags
+    assert abs(predicted(tmp_path, yaml.safe_load(result.layer)) - part.s(WAVE)).max() < 2e-3
+
+
+@pytest.mark.parametrize("thickness", [3, 12])
+def test_wire_slab_is_named_fitted_and_predicted(tmp_path, thickness):
+    part = Nonlocal(Layer(Medium.of([PLASMA, 1.2, 1.1]), thickness * 1e-3), "x", 0.95)
+    path = measured(
+        tmp_path,
+        [part],
+        [*POSES, {"theta": 30, "phi": 45}],
+        model="biaxial",
+        sample={"thickness": f"{thickness} mm"},
+    )
+    assert any("nonlocal: x" in note for note in labctl.extract(path).notes)
+    result = labctl.extract(path, keys={"nonlocal": "x"})
+    assert result.valid.all()
+    assert errors_in_sd(result, {"eps_x": PLASMA, "beta": 0.95}).max() < 5
+    folder = stored(result, tmp_path / "out")
+    assert abs(predicted(tmp_path, [{"result": folder}]) - part.s(WAVE)).max() < 0.02
+
+    # The result is also a known layer in front of another sample.
+    (other := tmp_path / "other").mkdir()
+    keys = {"sample": {"thickness": "2 mm"}, "stack": {"front": [{"result": folder}]}}
+    path = measured(other, [part, Layer(Medium.of(3), 2e-3)], **keys)
+    assert errors_in_sd(labctl.extract(path, "dielectric"), {"eps": 3}).max() < 5
+
+
+@pytest.mark.parametrize("model", [None, "isotropic", "sheet", "uniaxial-x-dielectric", "none"])
+def test_nonlocal_needs_a_model_with_that_axis(tmp_path, model):
+    path = measured(tmp_path, [Sheet(200)], **{"nonlocal": "y"})
+    with pytest.raises(labctl.InputError, match=r"nonlocal: .*a value of its own along y"):
+        labctl.extract(path, model)
+
+
+def test_the_keys_of_a_stack(tmp_path):
+    s = predicted(tmp_path, [{"metasurface": {"chi_ee": ["2-0.1j mm", 0.001, "0.1 cm"]}}])
+    assert abs(s - Metasurface(Medium.of([2e-3 - 1e-4j, 1e-3, 1e-3], 0)).s(WAVE)).max() < 1e-14
+    (warning,) = StackPart.model_validate({"metasurface": {"chi_ee": 2.4}}).warnings(F)
+    assert "is in metres" in warning
+    with pytest.raises(labctl.InputError, match="nonlocal and beta go together"):
+        predicted(tmp_path, [{"metasurface": {"chi_ee": "2 mm"}, "beta": 1}])
