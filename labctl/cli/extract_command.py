@@ -24,7 +24,8 @@ def extract_command(
             help="auto (the default), dielectric, isotropic, asymmetric, chiral, omega, sheet, "
             "metasurface, "
             "uniaxial, biaxial, uniaxial-dielectric, uniaxial-x-dielectric, biaxial-dielectric, "
-            "gyrotropic, tilted-uniaxial; layers, for a stack; none, for R and T alone; or a "
+            "gyrotropic, dielectric-tensor, bianisotropic, "
+            "tilted-uniaxial; layers, for a stack; none, for R and T alone; or a "
             "baseline: nrw, nrw-averaged, omega-closed-form.",
         ),
     ] = None,

@@ -17,6 +17,7 @@ import typer
 
 from labctl.extraction.models import LAYERS
 from labctl.report import layers, wording
+from labctl.report.tensors import principal_lines
 from labctl.report.wording import printable
 
 if TYPE_CHECKING:
@@ -169,7 +170,7 @@ def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
     imaginary = "imaginary" if wording.is_sheet(facts) else "imaginary (loss < 0)"
     values = wording.value_rows(facts, names[:_MAX_PARAMETERS], at)
     show_table(*wording.without_empty_column(("", "real", imaginary, "loss tangent"), values))
-    for line in wording.conductivity_lines(facts, at):
+    for line in (*wording.conductivity_lines(facts, at), *principal_lines(at)):
         say(line)
     if len(names) > _MAX_PARAMETERS:
         say(f"{len(names) - _MAX_PARAMETERS} more are in parameters.csv, and given by --json.")

@@ -12,6 +12,7 @@ from labctl.arrays import Real, spread_over
 from labctl.data import formats
 from labctl.data.band_tables import MAX_POSES, band_columns, plain, values_over
 from labctl.data.budget_table import budget_of
+from labctl.data.principal_axes import principal_axes
 from labctl.extraction.bands import points_in
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.quantity import conductivity_per_loss
@@ -137,6 +138,8 @@ def values_at(result: Result, point: int) -> dict[str, Any]:
                 -factor[point] * each.value[point].imag
             )
             found["parameters"][name]["conductivity_sd"] = plain(factor[point] * each.im_sd[point])
+    if principal := principal_axes(result, point):
+        found["principal_values"] = principal
     if not result.parameters:
         shown = spread_over(len(result.response), MAX_POSES)
         found["response"] = [_response_at(result.response[i], point) for i in shown]

@@ -73,6 +73,8 @@ class Model:
     # Takes the model and its modes to starts for the fit, in place of the general closed forms.
     start: Callable[..., Iterable[Any]] | None = None
     typical_hz: float = SPEED_OF_LIGHT  # at which poses are judged; any will do for a slab
+    # Short of a whole S, a whole tensor's fit starts from the closed forms of these, in turn.
+    simpler: tuple["Model", ...] = ()
 
     def __hash__(self) -> int:
         return hash((self.name, self.is_squared))
@@ -109,6 +111,16 @@ class Model:
         return any(np.allclose(each, self._basis) for each in moved)
 
     @property
+    def is_whole_tensor(self) -> bool:
+        """Whether it holds a material in any orientation, so that it has no axes to be found."""
+        return bool(self.simpler)
+
+    @property
+    def has_two_media(self) -> bool:
+        """Whether its faces differ, and an isotropic medium stands for each of them."""
+        return not (self.is_mirrored or self.is_whole_tensor)
+
+    @property
     def needs_echoes(self) -> bool:
         """Whether its values come from formulas for the whole S, so that one pass will not do."""
         return self.is_sheet or bool(self.baseline) or not self.is_mirrored
@@ -124,6 +136,8 @@ class Model:
     @cached_property
     def signed(self) -> str | None:
         """The parameter that a half turn about z negates. Some poses show only its square."""
+        if self.is_whole_tensor:  # it has several, whose products show their signs
+            return None
         pairs = zip(self.declared, self._turned(180), strict=True)
         return next((each.name for each, m in pairs if np.allclose(m, -each.matrix)), None)
 

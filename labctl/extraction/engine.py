@@ -14,6 +14,7 @@ from labctl.extraction.checks.physical import breaks_reciprocity
 from labctl.extraction.checks.scores import MAX_SCORED_POSES, left_out_scores, scores
 from labctl.extraction.checks.validity import PARTIAL_FLAGS
 from labctl.extraction.fit.determinacy import (
+    fitted_part,
     poses_of,
     require_determined,
     shows_sign,
@@ -43,6 +44,7 @@ from labctl.extraction.selection.search import asked, explained, needs_search, p
 from labctl.extraction.thresholds import MAX_RELATIVE_SD, ODD_SHARE
 from labctl.extraction.two_media import TwoMedia, two_media
 from labctl.extraction.uncertainty.assumptions import assumptions
+from labctl.extraction.undetermined import with_undetermined
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations
 
@@ -85,8 +87,13 @@ def extraction(measurement: Measurement, model: Model | None, fits_laws: bool) -
             choice = choose_model(measurement)
             best = choice.best
             return _extracted(best.model, best.measurement, best.rival, choice, fits_laws)
-        require_determined(model, poses_of(measurement.data))
-        return _extracted(model, *_start(model, measurement), None, fits_laws)
+        part = fitted_part(model, poses := poses_of(measurement.data))
+        if part is model:
+            return _extracted(model, *_start(model, measurement), None, fits_laws)
+        if fits_laws:
+            require_determined(model, poses)
+        found = _extracted(part, *_start(part, measurement), None, fits_laws)
+        return replace(found, result=with_undetermined(found.result, model, part, poses))
 
 
 def _start(model: Model, measurement: Measurement) -> tuple[Measurement, Explanation | None]:
@@ -111,7 +118,7 @@ def _extracted(
     data, poses = measurement.data, poses_of(measurement.on_faces())
     unsigned = model.signed if model.signed and not shows_sign(model, poses) else None
     fitted = model.squared() if unsigned else model
-    media = None if model.is_mirrored else two_media(fitted, measurement)
+    media = two_media(fitted, measurement) if model.has_two_media else None
     joint = media.outcome if media else _fitted(fitted, measurement)
     alone = None if media or model.baseline else with_reflection_outweighed(joint)
     outcome = alone or joint

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import product
 
 from labctl.errors import InputError
 from labctl.extraction.declaration import Model, ModelParameter
@@ -9,6 +10,8 @@ from labctl.extraction.structures import METRES, ImpedanceModel, SusceptibilityM
 
 __all__ = [
     "AUTO",
+    "BIANISOTROPIC",
+    "DIELECTRIC_TENSOR",
     "LAYERS",
     "METASURFACE",
     "MODELS",
@@ -39,27 +42,44 @@ def _coupling(name: str, label: str, *pairs: tuple[int, int]) -> ModelParameter:
     return ModelParameter(name, label, tuple(places))
 
 
+def _symmetric(name: str, label: str, first: int, second: int) -> ModelParameter:
+    """An entry of ε or μ off the diagonal, with its equal opposite."""
+    return ModelParameter(name, label, ((first, second, 1), (second, first, 1)))
+
+
 _EPS, _MU = _along("eps", "ε", EX, EY, EZ), _along("mu", "μ", HX, HY, HZ)
 _EPS_X, _EPS_Y, _EPS_Z = (_along(f"eps_{x}", f"ε{x}", EX + i) for i, x in enumerate("xyz"))
 _MU_X, _MU_Y, _MU_Z = (_along(f"mu_{x}", f"μ{x}", HX + i) for i, x in enumerate("xyz"))
 _EPS_T, _MU_T = _along("eps_t", "εt", EX, EY), _along("mu_t", "μt", HX, HY)
 _BIAXIAL = (_EPS_X, _EPS_Y, _EPS_Z, _MU_X, _MU_Y, _MU_Z)
+_PLANES = {"xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
+_EPS_XY, _EPS_XZ, _EPS_YZ = (_symmetric(f"eps_{x}", f"ε{x}", *at) for x, at in _PLANES.items())
+_EPS_TENSOR = (_EPS_X, _EPS_Y, _EPS_Z, _EPS_XY, _EPS_XZ, _EPS_YZ)
+# mu_xy is the ferrite's entry, whose opposite has the other sign.
+_MU_SYM = (_symmetric(f"mu_{x}_sym", f"μ{x}", HX + i, HX + j) for x, (i, j) in _PLANES.items())
+_KAPPA_TENSOR = tuple(
+    _coupling(f"kappa_{a}{b}", f"κ{a}{b}", (EX + i, HX + j))
+    for (i, a), (j, b) in product(enumerate("xyz"), repeat=2)
+)
 
+_DIELECTRIC = Model("dielectric", (_EPS,))
+_BIAXIAL_DIELECTRIC = Model("biaxial-dielectric", (_EPS_X, _EPS_Y, _EPS_Z))
+_BIAXIAL_MAGNETIC = Model("biaxial", _BIAXIAL)
 _ISOTROPIC = Model("isotropic", (_EPS, _MU))
 # The medium of Cohen and Shavit (1) and (2).
 _OMEGA = Model("omega", (*_BIAXIAL, _coupling("xi0", "ξ0", (EZ, HY))))
 
 # With no model named, one is chosen among these. They are listed from the simplest.
 SLABS = (
-    Model("dielectric", (_EPS,)),
+    _DIELECTRIC,
     _ISOTROPIC,
     Model("uniaxial-dielectric", (_EPS_T, _EPS_Z)),
     Model("uniaxial-x-dielectric", (_EPS_X, _along("eps_t", "εt", EY, EZ))),
-    Model("biaxial-dielectric", (_EPS_X, _EPS_Y, _EPS_Z)),
+    _BIAXIAL_DIELECTRIC,
     Model("asymmetric", (_EPS, _MU, _coupling("u", "u", (EX, HY), (HX, EY)))),
     Model("chiral", (_EPS, _MU, _coupling("kappa", "κ", (EX, HX), (EY, HY), (EZ, HZ)))),
     Model("uniaxial", (_EPS_T, _EPS_Z, _MU_T, _MU_Z)),
-    Model("biaxial", _BIAXIAL),
+    _BIAXIAL_MAGNETIC,
     _OMEGA,
 )
 # A sheet of impedance Z is passive exactly where a medium with ε = −jZ is.
@@ -75,6 +95,15 @@ METASURFACE = SusceptibilityModel(
     ),
 )
 NRW = replace(_ISOTROPIC, name="nrw", baseline="nrw")
+DIELECTRIC_TENSOR = Model(
+    "dielectric-tensor", _EPS_TENSOR, simpler=(_BIAXIAL_DIELECTRIC, _DIELECTRIC)
+)
+# Every reciprocal medium.
+BIANISOTROPIC = Model(
+    "bianisotropic",
+    (*_EPS_TENSOR, _MU_X, _MU_Y, _MU_Z, *_MU_SYM, *_KAPPA_TENSOR),
+    simpler=(_BIAXIAL_MAGNETIC, _ISOTROPIC, _DIELECTRIC),
+)
 
 # These are used only when they are named.
 _OTHERS = (
@@ -88,10 +117,9 @@ _OTHERS = (
         ),
     ),
     # A dielectric whose optic axis is tilted from z toward x.
-    Model(
-        "tilted-uniaxial",
-        (_EPS_X, _EPS_Y, _EPS_Z, ModelParameter("eps_xz", "εxz", ((EX, EZ, 1), (EZ, EX, 1)))),
-    ),
+    Model("tilted-uniaxial", (_EPS_X, _EPS_Y, _EPS_Z, _EPS_XZ)),
+    DIELECTRIC_TENSOR,
+    BIANISOTROPIC,
     SHEET,
     METASURFACE,
     NRW,

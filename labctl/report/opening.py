@@ -12,6 +12,7 @@ from labctl.report.calibration import failed_checks
 from labctl.report.checks import check_lines
 from labctl.report.html import Tone, bullets, heading, judged, paragraph, table
 from labctl.report.record import thicknesses
+from labctl.report.tensors import is_whole_tensor, matrices_html
 from labctl.report.wording import VALUE_COLUMNS, Summary, without_empty_column
 
 _PAGE_WIDTH = 120  # characters of a table, in print
@@ -79,7 +80,9 @@ def _valid_bands(result: Result) -> list[str]:
 def headline_html(facts: Summary) -> str:
     """Return the headline values with what they assume, and the values at chosen frequencies."""
     parts = [heading(wording.headline_caption(facts))]
-    if wording.has_model(facts):
+    if is_whole_tensor(facts["model"]):
+        parts.append(matrices_html(facts, facts["headline"]))
+    elif wording.has_model(facts):
         parts.append(values_table(facts, facts["fitted_parameters"]))
     else:
         parts.append(_figures_table(*wording.response_table(facts["headline"])))

@@ -22,6 +22,7 @@ from labctl.report.parameter_figures import (
 )
 from labctl.report.pose_figures import MAX_SHOWN_POSES, REPEATED_WITHIN, pose_figures
 from labctl.report.response_figures import MAX_CURVES, response_figures
+from labctl.report.tensors import hidden_names
 from labctl.report.time_response import time_figures
 from labctl.report.wording import Summary
 
@@ -88,7 +89,11 @@ def _parameters(result: Result, facts: Summary) -> _Section:
         key.append("The bars above a plot name its flags, and tinted frequencies are not valid.")
     if facts["points"] > most_points(names):
         key.append("The curves are thinned, keeping their extremes.")
-    if sum(not x.quantity.is_constant for x in result.parameters.values()) > len(names):
+    if hidden := hidden_names(result):
+        key.append(
+            f"These are undetermined or not clear of zero, and have no plot: {', '.join(hidden)}."
+        )
+    elif sum(not x.quantity.is_constant for x in result.parameters.values()) > len(names):
         key.append(f"These are the first {len(names)} of {len(result.parameters)} parameters.")
     key.append("Every value is in parameters.csv.")
     before = html.paragraph(" ".join(key), "key") + html.paragraph(

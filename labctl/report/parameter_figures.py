@@ -21,6 +21,7 @@ from labctl.report.figures import (
 )
 from labctl.report.quantities import unit_suffix
 from labctl.report.response_figures import limit_traces
+from labctl.report.tensors import hidden_names
 from labctl.report.wording import Summary, budget_shares
 
 MAX_PARAMETERS = 39  # the asymmetric model's three, and nine for each of four channels
@@ -29,9 +30,9 @@ _MAX_POINTS = 4001
 
 
 def plotted_names(result: Result) -> list[str]:
-    return [name for name, x in result.parameters.items() if not x.quantity.is_constant][
-        :MAX_PARAMETERS
-    ]
+    varying = (name for name, x in result.parameters.items() if not x.quantity.is_constant)
+    hidden = hidden_names(result)
+    return [name for name in varying if name not in hidden][:MAX_PARAMETERS]
 
 
 def most_points(names: Sequence[str]) -> int:

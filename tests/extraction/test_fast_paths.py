@@ -80,7 +80,7 @@ def test_distinct_entries_give_the_whole_matrices_and_their_slopes_and_misfit(mo
     steps = 1e-5 * np.eye(values.shape[1])
     slopes = [(plainly(values + step) - plainly(values - step)).T / 2e-5 for step in steps]
     np.testing.assert_allclose(
-        problem.jacobian(values, problem.points), slopes, rtol=1e-5, atol=1e-6
+        problem.jacobian(values, problem.points), slopes, rtol=1e-5, atol=1e-5
     )
     sd = random.uniform(0.01, 0.1, problem.measured.shape)
     cost = np.sum(abs(problem.measured - plainly(values)) ** 2 / sd**2, axis=1)

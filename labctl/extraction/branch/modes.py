@@ -66,6 +66,13 @@ def find_modes(data: Observations, model: Model) -> list[Mode]:
         return [mode for pose in poses for mode in _pose_modes(pose, data.wave(pose), model)]
 
 
+def modes_for(model: Model, modes: Sequence[Mode]) -> list[Mode]:
+    """Return the modes of the same poses, as another model divides them."""
+    poses = {id(each.observation): each for each in modes}.values()
+    with np.errstate(all="ignore"):
+        return [mode for x in poses for mode in _pose_modes(x.observation, x.wave, model)]
+
+
 def clearest(modes: Sequence[Mode]) -> Mode:
     """Return the mode whose phase is easiest to follow. Coupled modes may swap places."""
     return max(

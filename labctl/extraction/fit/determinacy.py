@@ -45,6 +45,7 @@ class PoseCoverage:
 
 
 RANK_TOLERANCE = 1e-5  # well above the error of a finite difference
+_DISTINCT = 1e-3  # the least part of a parameter's effect that those before it cannot mimic
 _REMEDIES = {
     "normal incidence (theta: 0)": (0, 0),
     "an oblique x–z pose (such as theta: 40, phi: 0)": (43, 0),
@@ -81,6 +82,8 @@ def is_determined(model: Model, poses: Sequence[PoseCoverage]) -> bool:
         return False
     if model.is_rotary and not np.any(measured & IS_CROSS_POLARIZED):
         return False
+    if model.is_whole_tensor:
+        return rank(model, poses) == len(model.parameters)
     return _counts(model, tuple(poses))[1] == len(model.parameters)
 
 
@@ -89,10 +92,76 @@ def fixed_parameters(model: Model, poses: Sequence[PoseCoverage]) -> Mask:
     if not poses:
         return np.zeros(len(model.parameters), bool)
     problem, values = generic_slab(model, poses)
+    return _is_in(_seen(problem, values))
+
+
+def _seen(problem: Problem, values: Complex) -> Complex:
+    """Return the combinations of the parameters that change S, as orthonormal rows."""
     jacobian = problem.jacobian(values, problem.points)[:, :, 0].T
     _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
-    seen = directions[strengths > RANK_TOLERANCE * strengths[0]]
+    return np.asarray(directions[strengths > RANK_TOLERANCE * strengths[0]])
+
+
+def _is_in(seen: Complex) -> Mask:
     return np.asarray(np.linalg.norm(seen, axis=0) > 1 - RANK_TOLERANCE)
+
+
+@lru_cache(maxsize=64)
+def _seen_at_once(model: Model, poses: tuple[PoseCoverage, ...]) -> Complex:
+    """Return `_seen` for a slab without couplings.
+
+    A coupling that S holds only as a square, or in a product, has no slope there. Such data give
+    neither its sign nor, while it is small, its size.
+    """
+    problem, values = generic_slab(model, poses)
+    return _seen(problem, values * model.diagonal)
+
+
+def rank(model: Model, poses: Sequence[PoseCoverage]) -> int:
+    """Return how many combinations of a whole tensor's parameters these poses determine."""
+    return len(_seen_at_once(model, tuple(poses)))
+
+
+def determined_parameters(model: Model, poses: Sequence[PoseCoverage]) -> Mask:
+    """Return which parameters of a whole tensor these poses give, with their signs."""
+    return np.asarray(fixed_parameters(model, poses) & _is_in(_seen_at_once(model, tuple(poses))))
+
+
+def fitted_part(model: Model, poses: Sequence[PoseCoverage]) -> Model:
+    """Return the model, or as many of a whole tensor's parameters as the poses can take.
+
+    The others stay as they are in empty space. Poses that cannot even start the fit are refused.
+    """
+    if not model.is_whole_tensor or is_determined(model, poses):
+        require_determined(model, poses)
+        return model
+    if not is_determined(model.simpler[-1], poses):
+        require_determined(model, poses)
+    seen = _seen_at_once(model, tuple(poses))
+    kept: list[int] = []
+    for i in np.argsort(~model.diagonal, kind="stable").tolist():
+        if np.linalg.matrix_rank(seen[:, [*kept, i]], tol=_DISTINCT) > len(kept):
+            kept.append(i)
+    declared = tuple(model.declared[i] for i in sorted(kept))
+    return replace(model, name=f"{model.name}, in part", declared=declared)
+
+
+def best_addition(model: Model, poses: Sequence[PoseCoverage]) -> str:
+    """Name the one measurement that would determine most of what a whole tensor still lacks."""
+    whole = np.ones((4, 4), bool)
+    options = {
+        "measure R and T with their cross-polarization at these poses": [
+            replace(each, entries=whole) for each in poses
+        ]
+    } | {
+        f"add {name}, with R and T and their cross-polarization": [
+            *poses,
+            replace(poses[0], theta=theta, phi=phi, entries=whole),
+        ]
+        for name, (theta, phi) in _REMEDIES.items()
+    }
+    best = max(options, key=lambda name: rank(model, options[name]))
+    return f"{best}, which would determine {rank(model, options[best])}"
 
 
 def spare_equations(model: Model, poses: Sequence[PoseCoverage]) -> int:

@@ -25,7 +25,8 @@ _CLEARLY_LESS = 0.9  # of a residual
 
 def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
     """Find the axes if the model misfits along the holder's, and scores better along them."""
-    if measurement.seeks(AXES) or not (model.period and _may_be_turned(model, measurement.data)):
+    has_axes = model.period and not model.is_whole_tensor
+    if measurement.seeks(AXES) or not (has_axes and _may_be_turned(model, measurement.data)):
         return None
     plain = cache(lambda: Explanation.of(model, measurement, thorough=True))
     least = least_score(Problem(model, measurement.on_faces()))  # it often spares that fit

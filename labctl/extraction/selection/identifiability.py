@@ -39,6 +39,8 @@ def require_shown(model: Model, measurement: Measurement) -> None:
     sought, poses = {x.kind for x in measurement.unknowns if x.is_found}, poses_of(measurement.data)
     if AXES in sought and not model.period:
         raise InputError(f"the model {model.name} has no axes in its plane; use a biaxial one")
+    if AXES in sought and model.is_whole_tensor:
+        raise InputError(f"the model {model.name} holds any axes; remove axes from the key fit")
     if AXES in sought and not shows(model, poses, AXES):
         raise InputError(_NO_AXES)
     if measurement.data.uncertainty.thickness < np.inf:

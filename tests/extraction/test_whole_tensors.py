@@ -1,0 +1,122 @@
+"""The models that hold a material in any orientation."""
+
+import json
+
+import numpy as np
+import pytest
+
+import labctl
+from labctl.data.results import summary
+from labctl.extraction.engine import extract_parameters
+from labctl.extraction.fit.determinacy import PoseCoverage, is_determined, rank
+from labctl.extraction.models import BIANISOTROPIC, DIELECTRIC_TENSOR
+from labctl.physics.incidence import IS_CROSS_POLARIZED, Incidence
+from labctl.physics.medium import Medium
+from labctl.physics.slab import slab_s
+from labctl.report import write_result
+from labctl.report.parameter_figures import plotted_names
+from tests.support import dataset, errors_in_sd, noisy, observe
+
+F = np.linspace(8.2e9, 12.4e9, 15)
+POSES = [(0, 0), (45, 0), (45, 90)]
+
+
+def random_values(model, seed):
+    random = np.random.default_rng(seed)
+    return {
+        each.name: random.uniform(1, 2) * (2.4 if each.is_electric else 1) - 0.1j
+        if each.is_diagonal
+        else random.uniform(-0.4, 0.4) + 0j
+        for each in model.declared
+    }
+
+
+def medium_of(model, truth):
+    return model.medium(np.array([truth.get(name, 0) for name in model.parameters], complex))
+
+
+def written(folder, medium, poses=POSES, noise=2e-4):
+    sweeps = [
+        (noisy(slab_s(medium, 5e-3, Incidence.at(F, a, b)), noise, i), {"theta": a, "phi": b})
+        for i, (a, b) in enumerate(poses)
+    ]
+    return dataset(folder, F, sweeps, sample={"thickness": "5 mm"})
+
+
+def leaning(along, across, theta=35, phi=-60):
+    """A uniaxial dielectric whose optic axis has those angles, in degrees."""
+    a, b = np.radians([theta, phi])
+    axis = np.array([np.sin(a) * np.cos(b), np.sin(a) * np.sin(b), np.cos(a)])
+    m = np.eye(6, dtype=complex)
+    m[:3, :3] = across * np.eye(3) + (along - across) * np.outer(axis, axis)
+    return Medium.from_matrix(m)
+
+
+@pytest.mark.parametrize("millimetres", [5, 12, 30])
+@pytest.mark.parametrize("model", [DIELECTRIC_TENSOR, BIANISOTROPIC], ids=lambda x: x.name)
+def test_a_random_slab_needs_no_estimate(model, millimetres):
+    truth = random_values(model, millimetres)
+    data = observe(F, medium_of(model, truth), millimetres * 1e-3, POSES, 2e-4)
+    result = extract_parameters(data, model)
+    assert result.valid.all()
+    assert max(abs(result[name] - value).max() for name, value in truth.items()) < 0.02
+    assert errors_in_sd(result, truth).max() < 5
+
+
+def test_oblique_poses_that_are_lit_from_the_front_only():
+    truth = random_values(BIANISOTROPIC, 1)
+    data = observe(F, medium_of(BIANISOTROPIC, truth), 5e-3, POSES, 2e-4)
+    front = np.tile(np.arange(4) < 2, (4, 1))
+    normal, *_ = data.observations
+    data = type(data)(F, (normal, *data.only(front).observations[1:]))
+    result = extract_parameters(data, BIANISOTROPIC)
+    assert result.valid.all()
+    assert errors_in_sd(result, truth).max() < 5
+
+
+@pytest.mark.parametrize(("poses", "count"), [(POSES[:1], 10), (POSES[:2], 18), (POSES[1:], 21)])
+def test_how_many_combinations_the_poses_determine(poses, count):
+    whole = np.ones((4, 4), bool)
+    assert rank(BIANISOTROPIC, [PoseCoverage(*each, whole) for each in poses]) == count
+
+
+def test_couplings_whose_signs_are_hidden_are_not_determined():
+    poses = [PoseCoverage(*each, ~IS_CROSS_POLARIZED) for each in POSES]
+    assert not is_determined(DIELECTRIC_TENSOR, poses)
+
+
+def test_two_poses_give_a_part_and_name_the_third(tmp_path):
+    truth = random_values(BIANISOTROPIC, 2)
+    path = written(tmp_path, medium_of(BIANISOTROPIC, truth), POSES[:2])
+    result = labctl.extract(path, "bianisotropic")
+    known = {name: x for name, x in truth.items() if result.parameters[name].valid.all()}
+    assert {"eps_x", "eps_z", "kappa_xx"} < known.keys()
+    assert not any(result.parameters[name].valid.any() for name in truth.keys() - known.keys())
+    assert "eps_y" not in known
+    assert errors_in_sd(result, known).max() < 5
+    assert any("18 combinations" in x and "y–z pose" in x for x in result.notes)
+    write_result(result, tmp_path / "out")
+    stored = json.loads((tmp_path / "out" / "summary.json").read_text(encoding="utf-8"))
+    assert stored["headline"]["parameters"]["eps_y"]["re_sd"] is None
+
+
+def test_principal_values_and_the_optic_axis(tmp_path):
+    result = labctl.extract(written(tmp_path, leaning(4 - 0.1j, 3 - 0.02j)), "dielectric-tensor")
+    first, second, optic = summary(result)["headline"]["principal_values"]
+    assert [x["re"] for x in (first, second, optic)] == pytest.approx([3, 3, 4], abs=0.01)
+    assert optic["im"] == pytest.approx(-0.1, abs=0.01)
+    assert (first["axis"], second["axis"]) == (None, None)
+    angles = optic["axis"]["theta_degrees"], optic["axis"]["phi_degrees"]
+    assert angles == pytest.approx((35, -60), abs=0.3)
+
+
+def test_only_what_is_clear_of_zero_is_plotted():
+    diagonal = {x.name: 2 - 0.1j for x in BIANISOTROPIC.declared if x.is_diagonal}
+    medium = medium_of(BIANISOTROPIC, truth := diagonal | {"kappa_zy": 0.2})
+    result = extract_parameters(observe(F, medium, 5e-3, POSES, 2e-4), BIANISOTROPIC)
+    assert plotted_names(result) == list(truth)
+
+
+def test_a_whole_tensor_has_no_axes_to_fit(tmp_path):
+    with pytest.raises(labctl.InputError, match="remove axes"):
+        labctl.extract(written(tmp_path, leaning(4, 3)), "dielectric-tensor", fit="axes")
