@@ -63,10 +63,12 @@ class Keyboard(io.TextIOBase):
 
 def command_line(arguments: list[str], log: Path, campaign: Connection) -> None:
     from labctl.bench import motor
-    from labctl.cli import main
+    from labctl.cli import main, series
+    from labctl.series.extraction import in_turn
 
     gc.freeze()  # or the collector copies every page that this process shares with its parent
     motor.SIMULATED = "no controller says this"  # so that the motors are treated as real ones
+    series.run_all = in_turn  # as starting workers would take most of a run's time
     sys.argv, sys.stdin = ["labctl", *arguments], Keyboard(campaign)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.stdout = sys.stderr = log.open("a", encoding="utf-8")  # closed as the process ends
@@ -287,7 +289,8 @@ def one_run(seed: int, folder: Path) -> Counter:
 
 def campaign(seeds: range) -> tuple[Counter, list[str]]:
     """Count what happened in a run for each seed, and describe each run that broke a promise."""
-    PROCESSES.set_forkserver_preload(["tests.benches", "labctl.cli.running", "labctl.report.page"])
+    slow = ["labctl.cli.running", "labctl.report.page", "scipy.stats", "plotly.offline"]
+    PROCESSES.set_forkserver_preload(["tests.benches", *slow])
     seen, broken = Counter(), []
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:

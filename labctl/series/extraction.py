@@ -17,7 +17,7 @@ from labctl.pipeline.extract import extracted
 from labctl.report import REPORT_FILE, RESPONSE_FILE, result_texts
 from labctl.report.comparison_figures import Sample
 from labctl.report.keeping import keep
-from labctl.series.table import Row
+from labctl.series.table import Row, table_at
 
 RESULTS_FOLDER = "results"  # with a folder for each row
 
@@ -55,6 +55,8 @@ class Extractor:
         return Sample.of(result)
 
     def result(self, row: Row) -> Result:
+        if table_at(row.source) and not any(key.startswith("measurements") for key in row.keys):
+            raise InputError(f"{row.source}: is a series itself; extract it alone")
         path, dataset = dataset_for(row.source, converted(row.keys, Dataset, MeasurementSpec))
         sources = Sources(path.parent, self._standards if path.parent == self._folder else None)
         if row.is_of_a_run:
