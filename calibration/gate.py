@@ -172,6 +172,10 @@ class TimeResponse:
             echoes = echoes * (outer.beyond(self.grid.delays) <= outer.gate)
         return float(np.sqrt(echoes.sum() / 2))
 
+    def is_faint(self, window: Window) -> bool:
+        """Say whether the echoes outside that gate add little to the noise of each point."""
+        return self.echo_size(window) < thresholds.FAINT_ECHOES * self.noise
+
     def parts(self, window: Window) -> tuple[Real, Real]:
         """Return the mean square that each delay gives of the sample's own wave, and of echoes."""
         grid, power, floor = self.grid, self.power, self.floor

@@ -47,6 +47,7 @@ from labctl.extraction.uncertainty.assumptions import assumptions
 from labctl.extraction.undetermined import with_undetermined
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations
+from labctl.physics.incidence import IS_TRANSMISSION
 
 _NRW = ("nrw", "nrw-averaged")
 
@@ -246,6 +247,8 @@ def _scores(
     result: Result, data: Observations, outcome: Outcome, media: TwoMedia | None, points: Index
 ) -> tuple[Score, ...]:
     used = np.logical_or.reduce([each.measured for each in outcome.problem.data.observations])
+    if "reflection_conflict" in result.flags:  # it had too little weight to count as fitted
+        used = used & IS_TRANSMISSION
     found, scored = [], spread_over(len(data.observations), 2 * MAX_SCORED_POSES)
     for basis, entries in (("fitted", used), ("not fitted", ~used)):
         pairs = (

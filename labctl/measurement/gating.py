@@ -35,7 +35,7 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
     left = s if modelled is None else s - modelled
     if modelled is not None and not abs(left[:, sweep.measured]).max() < _MOST_MISSED:
         return sweep
-    found, window = _windows(grid, replace(sweep, s=s), modelled, asked.stated)
+    found, window = _windows(grid, replace(sweep, s=s), modelled, asked)
     acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
     if not (acts or found.gate or (is_real and not asked.window)):
         return sweep
@@ -67,18 +67,21 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
 
 
 def _windows(
-    grid: Grid, sweep: Observation, modelled: Complex | None, stated: float | None
+    grid: Grid, sweep: Observation, modelled: Complex | None, asked: Gating
 ) -> tuple[Window, Window]:
     """Return the gate that the echoes call for, and the one to apply. Either may have no length."""
     if len(sweep.s) < MIN_POINTS:
         return Window(), Window()
     traces = (sweep.s if modelled is None else sweep.s - modelled)[:, sweep.measured]
+    response = TimeResponse.of(grid, traces)
 
     def both(rings: bool) -> tuple[Window, Window]:
         found = automatic_window(grid, sweep, modelled, rings)
-        if stated:
-            return found, replace(found, gate=stated)
-        if not found.gate and _is_noisy(grid, traces, sweep):
+        if found.gate and not asked.is_real and response.is_faint(found):
+            found = replace(found, gate=0.0)
+        if asked.stated:
+            return found, replace(found, gate=asked.stated)
+        if not found.gate and _is_noisy(response, sweep):
             return found, replace(found, gate=_length(grid, thresholds.USUAL_ECHO, modelled))
         return found, found
 
@@ -135,10 +138,10 @@ def _length(grid: Grid, echo: float, modelled: Complex | None) -> float:
     return max(share * echo, thresholds.MIN_GATE_CELLS * grid.cell)
 
 
-def _is_noisy(grid: Grid, traces: Complex, sweep: Observation) -> bool:
+def _is_noisy(response: TimeResponse, sweep: Observation) -> bool:
     """Say whether noise is the sweep's chief error. That is soon so for a shield's weak T."""
     least = thresholds.GATED_NOISE * fading(sweep.s)[:, sweep.measured].max(axis=0).min()
-    return bool(TimeResponse.of(grid, traces).noise > least)
+    return bool(response.noise > least)
 
 
 def _delay(grid: Grid, traces: Complex) -> float:

@@ -128,11 +128,12 @@ def _cable(source: str, polarization: int) -> Kind:
     """Return the phase that the cables of one polarization add, in radians for one pass."""
     ports = np.arange(4) % 2 == polarization
     evenly = np.add.outer(ports, ports, dtype=float) / 2
-    on_arm = np.add.outer(*[ports & (np.arange(4) >= 2)] * 2, dtype=float)
+    back = ports & (np.arange(4) >= 2)
+    on_arm = np.add.outer(back, back, dtype=float)
 
     def passes(sweep: Observation) -> Real:
         """Only the arm's cables flex, and at normal incidence they serve the back ports."""
-        return on_arm if source == "flex" and sweep.geometry == "floquet" else evenly
+        return np.asarray(on_arm if source == "flex" and sweep.geometry == "floquet" else evenly)
 
     def formula(placement: Placement, x: float) -> Placement:
         return replace(placement, gain=placement.gain * np.exp(1j * x * passes(placement.sweep)))

@@ -62,8 +62,8 @@ def _no_gate(result: Result, dataset: Dataset, sweeps: Sequence[Observation]) ->
         )
     elif any(each.stated is None for each in gatings):
         yield (
-            "No time gate was applied, because the sweeps show no echo that a gate could separate. "
-            f"If the values ripple, {gating_advice(f)}."
+            "No time gate was applied, because the sweeps show no clear echo that a gate could "
+            f"separate. If the values ripple, {gating_advice(f)}."
         )
     elif dataset.gate is None and _shows_echoes(result, sweeps):
         yield (
