@@ -134,6 +134,11 @@ def test_nonlocal_needs_a_model_with_that_axis(tmp_path, model):
         labctl.extract(path, model)
 
 
+def test_a_sheet_has_no_thickness_to_fit(tmp_path):
+    with pytest.raises(labctl.InputError, match="no thickness to fit"):
+        labctl.extract(measured(tmp_path, [Sheet(200)]), "metasurface", fit="thickness")
+
+
 def test_the_keys_of_a_stack(tmp_path):
     s = predicted(tmp_path, [{"metasurface": {"chi_ee": ["2-0.1j mm", 0.001, "0.1 cm"]}}])
     assert abs(s - Metasurface(Medium.of([2e-3 - 1e-4j, 1e-3, 1e-3], 0)).s(WAVE)).max() < 1e-14

@@ -45,7 +45,7 @@ from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
 from labctl.data.units import Angle, Thickness, plain_number
 from labctl.errors import InputError
-from labctl.extraction.models import AUTO, LAYERS, NONE, model_named
+from labctl.extraction.models import AUTO, BLOCH, LAYERS, NONE, model_named
 from labctl.physics.incidence import wavenumber
 
 CONFIG_FILE = "config.yaml"  # a run's copy
@@ -206,6 +206,12 @@ class Config(Document):
         require_sound_layers(self)
         if self.layers and self.rough:
             raise Misplaced("layers describes the sample already; remove this", "rough")
+        if self.model == BLOCH:
+            raise Misplaced(
+                "this takes two samples; measure each with model: none, export both as "
+                "touchstone, and list those files in one dataset",
+                "model",
+            )
         model = model_named(self.model)
         if not (
             self.sample.thickness or self.model in (NONE, LAYERS) or (model and model.is_sheet)

@@ -20,7 +20,7 @@ from labctl.correction.calibrations import CalibrationSet
 from labctl.correction.placement import among_pose, polarization_indices, signs_in_pose
 from labctl.correction.thresholds import HORN_LEAKAGE, HORN_TWIST
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
-from labctl.extraction.models import NONE
+from labctl.extraction.models import BLOCH, NONE
 from labctl.loading.sweeps import SweepReader
 from labctl.measurement.observations import Observation
 from labctl.physics.beam import Beam, beam_s
@@ -204,7 +204,7 @@ class SingleHorns:
         is_parallel = ~np.tile(_CROSS.reshape(2, 2), (2, 2))
         for i, each in enumerate(same):
             error = np.hypot(
-                twist * is_parallel * fading(s[i]), left[i] * (self._dataset.model == NONE)
+                twist * is_parallel * fading(s[i]), left[i] * (self._dataset.model in (NONE, BLOCH))
             )
             errors = {**each.errors, "polarization": error}
             yield replace(each, s=s[i], horn_weights=weights[i], errors=errors)

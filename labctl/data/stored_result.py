@@ -11,20 +11,23 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from labctl.arrays import Complex, Index, Mask, Real
 from labctl.data import formats
+from labctl.data.bloch_table import BLOCH_COLUMNS, BLOCH_FILE, bloch_columns
 from labctl.data.files import read_lines, read_text
 from labctl.data.limits import MAX_BYTES, MAX_JSON_BYTES
 from labctl.data.results import summary
 from labctl.data.schemas.documents import named_path
 from labctl.errors import InputError
-from labctl.extraction.models import LAYERS, MODELS, Model
+from labctl.extraction.models import BLOCH, LAYERS, MODELS, Model
 from labctl.extraction.result import Result
 from labctl.extraction.structures import NonlocalModel, unit_sizes
+from labctl.physics.bloch import Cells
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import Part
 
 _TABLE, _SUMMARY = "parameters.csv", "summary.json"
 _SAME_FREQUENCY = 1e-9  # relative
 _NOTABLE_BEND = 0.01  # of a value, between the cubic and the straight line through its points
+_WHOLE_STEP = 0.02  # of a step, by which a rounded thickness may be off
 # These leave a point valid, yet speak against carrying it to another thickness or angle.
 _DOUBTS = ("spatial_dispersion", "misfit", "gain", "foster", "nonreciprocal", "reflection_conflict")
 
@@ -65,6 +68,9 @@ class StoredResult:
         """Read the result in a folder, which may also be named by one of its files."""
         folder = folder.parent if folder.name in (_TABLE, _SUMMARY) else folder
         model, thickness, axes = _read_summary(folder / _SUMMARY)
+        if model.name == BLOCH:
+            rows = _read_table(folder / BLOCH_FILE, BLOCH_COLUMNS, is_one_band=False)
+            return StoredCells.of_rows(folder.resolve(), *rows)
         table, flags = _read_table(folder / _TABLE, _columns(model))
         return cls._of_table(folder.resolve(), model, thickness, axes, table, flags)
 
@@ -73,6 +79,10 @@ class StoredResult:
         """Return the material of a result that is in memory."""
         name = Path(repr(result).partition(":")[0][1:])
         model, thickness, axes = _facts(summary(result), name)
+        if model.name == BLOCH:
+            columns = bloch_columns(result)
+            table = np.column_stack([columns[each] for each in BLOCH_COLUMNS])
+            return StoredCells.of_rows(name, table, tuple(columns["flags"]))
         columns = result.columns()
         table = np.column_stack([columns[each] for each in _columns(model)]).astype(float)
         return cls._of_table(name, model, thickness, axes, table, tuple(columns["flags"]))
@@ -101,6 +111,10 @@ class StoredResult:
         except InputError as error:
             return _Unknown(thickness, str(error))
 
+    def thickness_fault(self, thickness: float) -> str | None:
+        """Say why there is no such sample."""
+        return None
+
     def require_known(self, frequency_hz: Real) -> None:
         """Refuse frequencies that lie outside the stretches of valid points."""
         self._between_points(frequency_hz, degree=1)
@@ -121,11 +135,7 @@ class StoredResult:
                 "another thickness or angle."
             )
         cubic, straight = (self._between_points(frequency_hz, degree) for degree in (3, 1))
-        noise = abs(self.sd[self.valid])[
-            np.searchsorted(f[self.valid], frequency_hz).clip(max=self.valid.sum() - 1)
-        ]
-        sizes = np.maximum(abs(cubic), unit_sizes(self.model.declared, frequency_hz))
-        bend = abs(cubic - straight) - 3 * noise - _NOTABLE_BEND * sizes
+        bend = abs(cubic - straight) - self._tolerance(frequency_hz, cubic)
         if bend.max() > 0:
             found.append(
                 "This result's points are too far apart to interpolate well near "
@@ -133,6 +143,13 @@ class StoredResult:
                 "frequencies, or a law from labctl fit."
             )
         return found
+
+    def _tolerance(self, frequency_hz: Real, values: Complex) -> Real | float:
+        """Return the error of interpolation that is not worth a warning."""
+        nearest = np.searchsorted(self.frequency_hz[self.valid], frequency_hz)
+        noise = abs(self.sd[self.valid])[nearest.clip(max=self.valid.sum() - 1)]
+        sizes = np.maximum(abs(values), unit_sizes(self.model.declared, frequency_hz))
+        return np.asarray(3 * noise + _NOTABLE_BEND * sizes)
 
     def _between_points(self, frequency_hz: Real, degree: int) -> Complex:
         """Interpolate by a spline through each stretch of valid points, never across a gap."""
@@ -169,6 +186,65 @@ class StoredResult:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class StoredCells(StoredResult):
+    """A result of the model `bloch`. Its `values` are the S of both samples in each pose."""
+
+    poses: tuple[tuple[float, float], ...] = field(compare=False)
+    thicknesses: tuple[float, float] = field(compare=False)
+
+    @classmethod
+    def of_rows(cls, folder: Path, table: Real, flags: tuple[str, ...]) -> "StoredCells":
+        """Take the rows of bloch.csv."""
+        f, thicknesses = np.unique(table[:, 0]), np.unique(table[:, 4]).tolist()
+        count = len(table) // max(2 * len(f), 1)
+        if len(thicknesses) != 2 or not np.array_equal(table[:, 0], np.tile(f, 2 * count)):
+            raise InputError(f"{folder}: its {BLOCH_FILE} is not whole; extract the result again")
+        rows = table.reshape(count, 2, len(f), -1)
+        rows = rows[np.isfinite(rows).all(axis=(1, 2, 3))]
+        if not len(rows):
+            raise InputError(f"{folder}: a stack needs a pose that was measured in TE and TM")
+        if not (valid := rows[0, 0, :, 1] == 1).any():
+            raise InputError(f"{folder}: this result has no valid point; its report says why")
+        s = np.ascontiguousarray(rows[..., 5:].transpose(2, 0, 1, 3)).view(complex)
+        return cls(
+            folder,
+            Model(BLOCH, ()),
+            thicknesses[1],
+            f,
+            s.reshape(len(f), -1),
+            sd=np.zeros((len(f), 0), complex),
+            valid=valid,
+            flags=flags[: len(f)],
+            poses=tuple((theta, phi) for theta, phi in rows[:, 0, 0, 2:4].tolist()),
+            thicknesses=(thicknesses[0], thicknesses[1]),
+        )
+
+    def thickness_fault(self, thickness: float) -> str | None:
+        thin, thick = self.thicknesses
+        steps = (thickness - thin) / (thick - thin)
+        if round(steps) >= 0 and abs(steps - round(steps)) < _WHOLE_STEP:
+            return None
+        return (
+            f"this result holds for {thin * 1e3:g} mm and any whole number of further steps of "
+            f"{(thick - thin) * 1e3:g} mm; use such a thickness"
+        )
+
+    def at(self, frequency_hz: Real, thickness: float) -> Part:
+        if fault := self.thickness_fault(thickness):
+            return _Unknown(thickness, f"{self.folder}: {fault}")
+        try:
+            s = self._between_points(frequency_hz, degree=3)
+        except InputError as error:
+            return _Unknown(thickness, str(error))
+        (thin, thick), pairs = self.thicknesses, s.reshape(len(s), -1, 2, 4, 4)
+        steps = round((thickness - thin) / (thick - thin))
+        return Cells(self.poses, np.moveaxis(pairs, 0, 2), steps, thickness)
+
+    def _tolerance(self, frequency_hz: Real, values: Complex) -> Real | float:
+        return _NOTABLE_BEND
+
+
 def _columns(model: Model) -> list[str]:
     parts = ("re", "im", "re_sd", "im_sd")
     return ["frequency_hz", "valid", *(f"{x}_{part}" for x in model.parameters for part in parts)]
@@ -188,7 +264,7 @@ def _facts(content: dict[str, Any], folder: Path) -> tuple[Model, float | None, 
         )
     thickness = float(content.get("sample", {}).get("thickness_m") or 0)
     axes = float(content.get("geometry", {}).get("axes_degrees", {}).get("value") or 0)
-    model = MODELS[content["model"]]
+    model = Model(BLOCH, ()) if content["model"] == BLOCH else MODELS[content["model"]]
     if axis := content.get("nonlocal"):
         model = NonlocalModel.of(model, {"x": "x", "y": "y"}[axis])
     return model, thickness if 0 < thickness < np.inf else None, axes
@@ -204,7 +280,9 @@ def _read_summary(path: Path) -> tuple[Model, float | None, float]:
         raise InputError(f"{path}: this is not the summary of a result; extract it again") from None
 
 
-def _read_table(path: Path, names: list[str]) -> tuple[Real, tuple[str, ...]]:
+def _read_table(
+    path: Path, names: list[str], is_one_band: bool = True
+) -> tuple[Real, tuple[str, ...]]:
     """Return the named columns as [row, column], and each row's flags."""
     numbers, flags, columns = [], [], None
     for number, line in read_lines(path, MAX_BYTES):
@@ -220,7 +298,8 @@ def _read_table(path: Path, names: list[str]) -> tuple[Real, tuple[str, ...]]:
                 f"{path}, line {number}: this is not as labctl wrote it; extract the result again"
             ) from None
     table = np.array(numbers).reshape(-1, len(names))
-    if not np.all(np.isfinite(table[:, 0])) or not np.all(np.diff(table[:, 0], prepend=0) > 0):
+    rises = np.all(np.diff(table[:, 0], prepend=0) > 0)
+    if not np.all(np.isfinite(table[:, 0])) or (is_one_band and not rises):
         raise InputError(f"{path}: its frequencies do not rise; extract the result again")
     return table, tuple(flags)
 

@@ -11,6 +11,7 @@ from labctl.extraction.structures import METRES, ImpedanceModel, SusceptibilityM
 __all__ = [
     "AUTO",
     "BIANISOTROPIC",
+    "BLOCH",
     "DIELECTRIC_TENSOR",
     "LAYERS",
     "METASURFACE",
@@ -27,6 +28,7 @@ __all__ = [
 AUTO = "auto"  # stands for a model's name, to have one chosen
 NONE = "none"  # stands for a model's name, to have R and T alone
 LAYERS = "layers"  # stands for a model's name, to fit the values of a stack
+BLOCH = "bloch"  # stands for a model's name, to have the waves of a lattice from two samples
 
 EX, EY, EZ, HX, HY, HZ = range(6)
 
@@ -130,11 +132,11 @@ MODELS = {model.name: model for model in (*SLABS, *_OTHERS)}
 
 
 def model_named(name: str) -> Model | None:
-    """Return the model that a user has named, or None for `auto`, `none` and `layers`."""
+    """Return the model that a user has named, or None for a name that stands for one."""
     spelt = name.lower().replace("_", "-")
-    if spelt in (AUTO, NONE, LAYERS) or spelt in MODELS:
+    if spelt in (AUTO, NONE, LAYERS, BLOCH) or spelt in MODELS:
         return MODELS.get(spelt)
-    close = get_close_matches(spelt, [*MODELS, LAYERS], n=1)
-    names = ", ".join([AUTO, *MODELS, LAYERS, NONE])
+    close = get_close_matches(spelt, [*MODELS, LAYERS, BLOCH], n=1)
+    names = ", ".join([AUTO, *MODELS, LAYERS, BLOCH, NONE])
     hint = f"did you mean {close[0]}?" if close else f"choose from {names}"
     raise InputError(f"there is no model {name!r}; {hint}")

@@ -19,7 +19,7 @@ from labctl.errors import InputError
 from labctl.extraction import result_file
 from labctl.extraction.correlation import Errors, time_spans
 from labctl.extraction.flags import valid_points
-from labctl.extraction.models import LAYERS, MODELS
+from labctl.extraction.models import BLOCH, LAYERS, MODELS
 from labctl.extraction.quantity import (
     Quantity,
     conductivity_per_loss,
@@ -361,7 +361,7 @@ class Result:
 
     @property
     def _declared(self) -> Mapping[str, Quantity]:
-        if self.model == LAYERS:
+        if self.model in (LAYERS, BLOCH):
             return {name: each.quantity for name, each in self.parameters.items()}
         if (model := MODELS.get(self.model)) and "beta" in self.parameters:
             model = NonlocalModel.of(model, "x")  # the quantities are the same along y

@@ -9,7 +9,7 @@ from calibration.arrivals import MIN_POINTS
 from calibration.checks import gating_advice
 from calibration.gate import Grid
 from labctl.data.schemas.dataset import Dataset
-from labctl.extraction.models import NONE
+from labctl.extraction.models import BLOCH, NONE
 from labctl.extraction.result import Result
 from labctl.measurement.gating import automatic_window
 from labctl.measurement.observations import Observation
@@ -23,7 +23,7 @@ def with_bench_notes(result: Result, dataset: Dataset, sweeps: Sequence[Observat
     gatings = [each.gating for each in sweeps if each.gating]
     gates = [each.window.gate for each in gatings if each.window]
     if gates:
-        notes = [_gate_used(gates, len(sweeps), dataset, result.model == NONE)]
+        notes = [_gate_used(gates, len(sweeps), dataset, result.model in (NONE, BLOCH))]
     else:
         notes = list(_no_gate(result, dataset, sweeps))
     if any(each.is_too_long for each in gatings):

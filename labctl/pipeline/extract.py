@@ -14,10 +14,11 @@ from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.given_values import converted
 from labctl.data.schemas.sheet_entries import wire_axis
 from labctl.errors import InputError
+from labctl.extraction.bloch import extract_bloch
 from labctl.extraction.engine import extraction
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.layers.result import extract_layers
-from labctl.extraction.models import LAYERS, MODELS, NONE
+from labctl.extraction.models import BLOCH, LAYERS, MODELS, NONE
 from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for, dataset_of
@@ -127,9 +128,11 @@ def _fitted(
     """Return the result, the notes of each flag that doubts the keys, the sweeps and the fit."""
     data, model = poses.measurements, dataset.named_model
     require_usual_port_order(dataset, data)
-    if dataset.model == NONE:
+    if dataset.model in (NONE, BLOCH):
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
-        return without_model(dataset, poses), doubts, with_beam_counted(data), None
+        counted = replace(data, observations=tuple(with_beam_counted(data)))
+        result = extract_bloch(counted) if dataset.model == BLOCH else without_model(dataset, poses)
+        return result, doubts, counted.observations, None
     if dataset.model == LAYERS:
         result, sweeps = extract_layers(data)
         return result, {}, sweeps, None

@@ -14,6 +14,7 @@ from labctl.extraction.declaration import ModelParameter
 from labctl.extraction.dispersion import layer, thresholds
 from labctl.extraction.dispersion.curves import Curves, Laws
 from labctl.extraction.dispersion.search import MAX_POLES, best_laws
+from labctl.extraction.models import BLOCH
 from labctl.extraction.structures import ImpedanceModel, unit_sizes
 from labctl.extraction.thresholds import SMOOTH_COUNT
 
@@ -51,6 +52,11 @@ def fit_laws(folder: str | os.PathLike[str], max_poles: int = MAX_POLES) -> Fitt
         raise InputError(
             f"{folder}: this is a sheet's impedance, not a material; a stack takes it as "
             "{result: FOLDER}"
+        )
+    if result.model.name == BLOCH:
+        raise InputError(
+            f"{folder}: Bloch waves have no law, since they hold only for their own poses; a stack "
+            "takes them as {result: FOLDER}"
         )
     valid = np.flatnonzero(result.valid)
     if len(valid) < thresholds.MIN_POINTS:

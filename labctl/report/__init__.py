@@ -8,9 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from labctl.data.bloch_table import BLOCH_FILE, bloch_columns
 from labctl.data.files import require_room, write_text
 from labctl.data.results import (
     bands_csv,
+    csv_blocks,
     layers_csv,
     matrices_csv,
     parameters_csv,
@@ -19,6 +21,7 @@ from labctl.data.results import (
 )
 from labctl.errors import InputError
 from labctl.extraction.bands import reported_bands
+from labctl.extraction.models import BLOCH
 from labctl.extraction.result import Result
 
 if TYPE_CHECKING:
@@ -28,7 +31,14 @@ if TYPE_CHECKING:
 RESULT_FILES = _TABLE, _SUMMARY, REPORT_FILE = "parameters.csv", "summary.json", "report.html"
 RESPONSE_FILE, MATRICES_FILE, BANDS_FILE = "response.csv", "matrices.csv", "bands.csv"
 LAYERS_FILE = "layers.csv"
-ALL_RESULT_FILES = (LAYERS_FILE, RESPONSE_FILE, MATRICES_FILE, BANDS_FILE, *RESULT_FILES)
+ALL_RESULT_FILES = (
+    BLOCH_FILE,
+    LAYERS_FILE,
+    RESPONSE_FILE,
+    MATRICES_FILE,
+    BANDS_FILE,
+    *RESULT_FILES,
+)
 
 
 def result_texts(
@@ -46,6 +56,8 @@ def result_texts(
         texts[RESPONSE_FILE] = partial(response_csv, result)
     if not result.parameters:
         texts[MATRICES_FILE] = partial(matrices_csv, result)
+    if result.model == BLOCH:
+        texts[BLOCH_FILE] = lambda: csv_blocks(bloch_columns(result), missing="nan")
     if reported_bands(result):
         texts[BANDS_FILE] = partial(bands_csv, result)
     if any(each.values for each in result.layers):

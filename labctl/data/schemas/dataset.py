@@ -51,7 +51,16 @@ from labctl.data.schemas.standards import (
 )
 from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
 from labctl.errors import InputError
-from labctl.extraction.models import AUTO, LAYERS, MODELS, NONE, Model, model_named
+from labctl.extraction.models import (
+    AUTO,
+    BLOCH,
+    LAYERS,
+    METASURFACE,
+    MODELS,
+    NONE,
+    Model,
+    model_named,
+)
 from labctl.extraction.quantity import declared_quantities
 from labctl.extraction.structures import with_beta
 
@@ -304,6 +313,10 @@ class Dataset(Document, NonlocalKey):
         for key in ("fit", "expected", "single_pass"):
             if self.model == NONE and getattr(self, key):
                 raise Misplaced("this needs a material model; remove it, or name a model", key)
+        if self.model == METASURFACE.name and "thickness" in self.fit:
+            raise Misplaced("a metasurface has no thickness to fit; remove thickness here", "fit")
+        if self.model == BLOCH:
+            self._require_plain_samples()
         if self.sample.period and not self.fixture.is_free_space:
             raise Misplaced(
                 "grating lobes are found only for free space; remove it", "sample", "period"
@@ -315,6 +328,19 @@ class Dataset(Document, NonlocalKey):
         self.uncertainty.require_below(max(stated))
         self._require_budget()
         return self
+
+    def _require_plain_samples(self) -> None:
+        """Raise `Misplaced` for a key that the model `bloch` has no use for."""
+        fault = "the model bloch takes only the S of two bare samples; remove this"
+        for key in ("fit", "expected", "single_pass", "estimate", "stack", "air_gap"):
+            if getattr(self, key):
+                raise Misplaced(fault, key)
+        for key in ("monte_carlo", "sources"):
+            if getattr(self.uncertainty, key):
+                raise Misplaced(fault, "uncertainty", key)
+        for i, each in enumerate(self.measurements):
+            if each.stack:
+                raise Misplaced(fault, "measurements", i, "stack")
 
     def _require_budget(self) -> None:
         """Raise `Misplaced` for a key of the budget that cannot act on this dataset."""

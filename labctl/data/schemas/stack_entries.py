@@ -224,6 +224,8 @@ class StackPart(_Couplings):
             thickness = thickness or self.result.thickness
         elif not (thickness := thickness or (self.result.thickness if self.result else None)):
             raise Misplaced("this is missing; add it", "thickness")
+        if self.result and thickness and (fault := self.result.thickness_fault(thickness)):
+            raise Misplaced(fault, "thickness")
         # Not counted as stated, so the entry is saved as it was written.
         object.__setattr__(self, "thickness", thickness or None)
         if self.result and "rotation" not in self.model_fields_set:
