@@ -123,7 +123,8 @@ def gating_advice(frequency_hz: Real, points_needed: int | None = None) -> str:
 def gate_error(
     frequency_hz: Real, deviation: Real, points_needed: int | None, has_switch_terms: bool
 ) -> Check:
-    poor, advice = deviation > thresholds.MAX_GATE_ERROR, gating_advice(frequency_hz, points_needed)
+    most = thresholds.MAX_FOLDED_GATE_ERROR if points_needed else thresholds.MAX_GATE_ERROR
+    poor, advice = deviation > most, gating_advice(frequency_hz, points_needed)
     if not has_switch_terms:
         advice += ". Also give switch_terms if the analyser's own correction was off"
     return Check.of(

@@ -9,7 +9,12 @@ import scipy
 from calibration.error_model import CalibrationError
 from calibration.ports import Complex, Real, of_other_horn, transmissions
 from calibration.smoothing import without_noise
-from calibration.thresholds import LEAST_FLEX, MAX_FLEX_WIDENING, MAX_STATED_FLEX_EXCESS
+from calibration.thresholds import (
+    FEW_REPEATS,
+    LEAST_FLEX,
+    MAX_FLEX_WIDENING,
+    MAX_STATED_FLEX_EXCESS,
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,14 @@ class Drift:
     def largest(self) -> Real:
         """The largest relative change, [frequency]."""
         return np.asarray(np.max([each.size for each in self.changes], axis=0))
+
+    @property
+    def unwatched(self) -> Real:
+        """The largest change that no repeat came between, where there are many; or else any."""
+        if len(self.changes) <= FEW_REPEATS:
+            return self.largest
+        trends = np.array([each.trend for each in self.changes])
+        return np.asarray(abs(np.diff(trends, axis=0, prepend=0)).max(axis=(0, 2)))
 
     def flex(self, times: Sequence[float] | None = None) -> float:
         """Return the standard deviation in radians that comes with each move of the arm.

@@ -307,10 +307,12 @@ def _filtered(seen: TimeResponse, traces: Complex, window: Window, lines: Real) 
     weight, span = 1 / (noise + lines)[:, None], int(np.ptp(steps))
     lags, apart = np.arange(-span, span + 1), np.subtract.outer(steps, steps) + span
     normal = grid.to_time(weight + 0j, lags)[apart, 0] * np.outer(sizes, sizes)
-    covariance = np.linalg.inv(normal + np.eye(count))
+    # Neighbouring delays are nearly alike, so a product with the inverse would lose many digits.
+    pulls, identity = sizes[:, None] * grid.to_time(weight * traces, steps), np.eye(count)
+    both = np.linalg.solve(normal + identity, np.hstack([identity, pulls]))
+    covariance, amplitudes = both[:, :count], both[:, count:] * sizes[:, None]
     followed = kept @ (1 - covariance.diagonal().real) / len(traces)
-    covariance *= np.outer(sizes, sizes)
-    amplitudes = covariance @ grid.to_time(weight * traces, steps)
+    covariance = covariance * np.outer(sizes, sizes)
 
     def part(shares: Real) -> tuple[Complex, Real]:
         """Return what those shares of the delays add up to, and its variance."""

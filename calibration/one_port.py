@@ -44,7 +44,7 @@ class EmptyAndPlate(Calibration):
                 self._moved = np.maximum(self._moved, abs(view))
         if changes:
             self.drift = Drift(changes, standards.stated_flex)
-            change = np.maximum(self.drift.largest, self._moved)
+            change = np.maximum(self.drift.unwatched, self._moved)
             self.checks = [resolution, checks.drift(change, standards.stated_change)]
 
     @classmethod

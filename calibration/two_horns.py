@@ -69,7 +69,7 @@ class TwoHorns(Calibration):
         if standards.repeats:
             self.drift = Drift([*map(self._change, standards.repeats)], standards.stated_flex)
             self._findings.append(
-                Findings([checks.drift(self.drift.largest, standards.stated_change)])
+                Findings([checks.drift(self.drift.unwatched, standards.stated_change)])
             )
         self.checks = [
             checks.horn_match(standards.frequency_hz, self.model.source_match),

@@ -191,7 +191,7 @@ class CalibrationSet:
             if each.reference_again
         }
         if self._of_references and "drift" not in self.flags():
-            largest = np.max([x.drift.largest for x in self._of_references.values()], axis=0)
+            largest = np.max([x.drift.unwatched for x in self._of_references.values()], axis=0)
             expected = float(np.hypot(*dataset.uncertainty.cable_radians))
             self.checks.append(checks.drift(largest, expected))
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.drift import Drift
+from calibration.thresholds import FEW_REPEATS
 from labctl.arrays import Complex
 from labctl.correction import thresholds
 
-_FEW_KNOTS = 3  # too few to show the rate of drift, so their largest change is taken
 _GAP = 4  # times the usual interval; a longer one is a stop, during which nothing was swept
 
 
@@ -47,7 +47,7 @@ def drift_of(
         start, size, share = reference or each.files[0], _rms(each.drift), 1.0
         change = None
         if {name, start} <= times.keys() and (knots := each.times(times)):
-            is_long = len(knots) > _FEW_KNOTS
+            is_long = len(each.drift.changes) > FEW_REPEATS
             # A series that was stopped has sweeps after its last reference.
             until = min(times[name], max(knots)) if is_long else times[name]
             change = each.drift.between(times[start], until, knots)

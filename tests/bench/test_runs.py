@@ -63,9 +63,9 @@ def test_plain_slab_at_normal_incidence_in_another_band(tmp_path):
     assert result.valid.all()
 
 
-def test_too_coarse_a_sweep_for_a_gate_widens_the_deviations(tmp_path):
+def test_echoes_that_fold_back_in_a_coarse_sweep_stay_within_the_deviations(tmp_path):
     result = run(tmp_path, {"sweep.points": 31})
-    assert any("not time-gated" in note for note in result.notes)
+    assert result.valid.mean() > 0.5
     assert errors_in_sd(result, demo_truth(result.frequency_hz))[:, result.valid].max() < 6
 
 
