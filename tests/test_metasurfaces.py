@@ -6,7 +6,8 @@ import yaml
 
 import labctl
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.extraction.models import METASURFACE
+from labctl.extraction.models import METASURFACE, MODELS
+from labctl.extraction.structures import takes_beta
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, Incidence, wavenumber
 from labctl.physics.medium import Medium
 from labctl.physics.sheets import Metasurface, Nonlocal
@@ -125,6 +126,18 @@ def test_wire_slab_is_named_fitted_and_predicted(tmp_path, thickness):
     keys = {"sample": {"thickness": "2 mm"}, "stack": {"front": [{"result": folder}]}}
     path = measured(other, [part, Layer(Medium.of(3), 2e-3)], **keys)
     assert errors_in_sd(labctl.extract(path, "dielectric"), {"eps": 3}).max() < 5
+
+
+@pytest.mark.parametrize("name", [x.name for x in MODELS.values() if takes_beta(x, "x")])
+def test_every_model_with_that_axis_takes_beta(tmp_path, name):
+    model = MODELS[name]
+    values = np.where(model.diagonal, 1.3 - 0.01j, 0.05) * np.ones((len(F), 1))
+    values[:, 0] = PLASMA
+    part = Nonlocal(model.part(values / (50 if model.is_sheet else 1))(8e-3), "x", 0.9)
+    path = measured(tmp_path, [part], sample={"thickness": "8 mm"}, **{"nonlocal": "x"})
+    result = labctl.extract(path, name)
+    assert result.valid.all()
+    assert errors_in_sd(result, {"beta": 0.9}).max() < 5
 
 
 @pytest.mark.parametrize("model", [None, "isotropic", "sheet", "uniaxial-x-dielectric", "none"])

@@ -113,7 +113,7 @@ class NonlocalModel(Model):
 def takes_beta(model: Model, axis: str) -> bool:
     """Return whether a fitted model has an electric parameter for that axis alone."""
     own = (("xy".index(axis),) * 2 + (1,),)
-    is_plain = model.is_mirrored and not (model.baseline or isinstance(model, NonlocalModel))
+    is_plain = not (model.has_two_media or model.baseline or isinstance(model, NonlocalModel))
     return is_plain and any(each.places == own for each in model.declared)
 
 

@@ -58,6 +58,6 @@ def nonlocal_notes(problem: Problem, sd: Real, values: Complex, disperses: Mask)
     left, axis, beta = min(tried)
     return [
         f"The sample responds as wires along {axis} do. With β near {beta:.2g}, only "
-        f"{np.sqrt(left) * 100:.0f} % of the residual is left where the angles disagree. To fit "
+        f"{np.sqrt(left) * 100:.2g} % of the residual is left where the angles disagree. To fit "
         f"β, state the keys model: {problem.model.name} and nonlocal: {axis}."
     ]

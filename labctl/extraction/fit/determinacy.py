@@ -11,7 +11,7 @@ from labctl.arrays import Complex, Mask
 from labctl.errors import InputError
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
-from labctl.extraction.structures import SheetModel
+from labctl.extraction.structures import NonlocalModel, SheetModel
 from labctl.measurement.observations import Observation, Observations, Surroundings
 from labctl.physics.incidence import (
     IS_CROSS_POLARIZED,
@@ -132,7 +132,7 @@ def fitted_part(model: Model, poses: Sequence[PoseCoverage]) -> Model:
 
     The others stay as they are in empty space. Poses that cannot even start the fit are refused.
     """
-    if not model.is_whole_tensor or is_determined(model, poses):
+    if not model.is_whole_tensor or isinstance(model, NonlocalModel) or is_determined(model, poses):
         require_determined(model, poses)
         return model
     if not is_determined(model.simpler[-1], poses):
