@@ -47,6 +47,11 @@ FLAGS = {
         "No calibrated cross-polarized S-parameter shows the sign of ξ0. Measure one with a "
         "wire-grid calibration; the other parameters do not depend on that sign.",
     ),
+    "mixed_polarization": Flag(
+        True,
+        "A pose turns TE into TM, so it has no TE and TM media, and those of that pose are not "
+        "valid. Measure in a principal plane of the sample, or use the model bianisotropic.",
+    ),
     "diffraction": Flag(
         True,
         "The sample's period sends power into grating lobes, which no horn receives and no "
@@ -92,8 +97,7 @@ FLAGS = {
     "nonreciprocal": Flag(
         False,
         "Forward and reverse S-parameters differ. Check the calibration and the switch terms. If "
-        "the sample is magnetized, use the model gyrotropic. If its optic axis is tilted, use the "
-        "model tilted-uniaxial.",
+        "the sample is magnetized, use the model gyrotropic.",
     ),
     "gain": Flag(
         False,

@@ -16,13 +16,21 @@ from labctl.extraction.models import Model
 from labctl.extraction.outcome import Outcome, fit_model
 from labctl.extraction.quantity import Quantity
 from labctl.extraction.result import Parameter
-from labctl.extraction.thresholds import MAX_AMPLIFICATION, MAX_RELATIVE_SD, NEGATIVE_INDEX
+from labctl.extraction.thresholds import (
+    MAX_AMPLIFICATION,
+    MAX_RELATIVE_SD,
+    NEGATIVE_INDEX,
+    SIGNIFICANT,
+)
 from labctl.extraction.uncertainty.budget import Outputs
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations
-from labctl.physics.incidence import TE, TM, Incidence
+from labctl.physics.incidence import IS_CROSS_POLARIZED, TE, TM, Incidence
 from labctl.physics.medium import Entries, dense
 from labctl.physics.network import surrounded
+
+# Cross-polarized S. It changes the co-polarized S by about its square, and a bench leaks less.
+_NOTABLE_MIXING = 0.03
 
 # The derived parameters, in the order of `_derived`.
 _QUANTITIES = {
@@ -80,7 +88,7 @@ def two_media(model: Model, measurement: Measurement) -> TwoMedia:
         for name, each in zip(model.parameters, fitted, strict=False)
     }
     recomposed, flags = [], {"negative_index": np.zeros(len(data.frequency_hz), bool)}
-    bench = joint.estimate.for_other_data()
+    bench, mixed = joint.estimate.for_other_data(), _mixing(joint)
     alone = {x: joint for x in from_joint if x not in lacking} | {
         x: _fitted(model, bench.changed(x.data), x) for x in channels if x not in from_joint
     }
@@ -95,7 +103,9 @@ def two_media(model: Model, measurement: Measurement) -> TwoMedia:
             own = outcome.problem.data
             for name, raised in _doubts(outcome).items():
                 flags[name] = flags.get(name, raised) | raised
-        is_clear = _unflagged(outcome) & (channel in alone)
+        is_mixed = mixed[channel.theta, channel.phi]
+        flags["mixed_polarization"] = flags.get("mixed_polarization", is_mixed) | is_mixed
+        is_clear = _unflagged(outcome) & (channel in alone) & ~is_mixed
         named = _named(outcome, first, is_clear, _label(channel, channels))
         n = named["n"]
         flags["negative_index"] |= n.valid & (n.value.real < -NEGATIVE_INDEX * n.re_sd)
@@ -104,6 +114,18 @@ def two_media(model: Model, measurement: Measurement) -> TwoMedia:
         recomposed += [(each, _recomposed(values, each, own, channel)) for each in own.observations]
     partial = tuple(dict.fromkeys([*_doubts(joint), *flags]))
     return TwoMedia(joint, parameters, flags, partial, recomposed, _notes(channels, lacking))
+
+
+def _mixing(joint: Outcome) -> dict[tuple[float, float], Mask]:
+    """Return where each |θ| and φ cross-polarizes more than its errors and known layers do."""
+    problem = joint.problem
+    bound = np.maximum(SIGNIFICANT * joint.assessment.weights.known.total, _NOTABLE_MIXING)
+    is_mixed = (abs(problem.residual(joint.values)) > bound) & problem.columns(IS_CROSS_POLARIZED)
+    found: dict[tuple[float, float], Mask] = {}
+    for (each, *_), columns in zip(problem.data.by_pose(), problem.pose_columns(), strict=True):
+        pose, raised = (abs(each.theta), each.phi % 180), is_mixed[:, columns].any(axis=1)
+        found[pose] = found.get(pose, raised) | raised
+    return found
 
 
 def _fitted(model: Model, own: Measurement, channel: _Channel) -> Outcome:

@@ -21,6 +21,7 @@ from labctl.extraction.layers.result import extract_layers
 from labctl.extraction.models import BLOCH, LAYERS, MODELS, NONE
 from labctl.extraction.outcome import Outcome
 from labctl.extraction.result import Result
+from labctl.extraction.selection.symmetry import symmetry_note
 from labctl.loading.inputs import dataset_for, dataset_of
 from labctl.loading.sources import Sources
 from labctl.measurement.model import Measurement
@@ -34,6 +35,8 @@ from labctl.pipeline.verification import verify
 
 if TYPE_CHECKING:
     from skrf import Network
+
+_MISFITS = ("misfit", "no_fit", "reflection_conflict")
 
 
 def extract(
@@ -147,7 +150,11 @@ def _fitted(
         if "convention" not in doubts:
             raise InputError(found.refusal)
         found = extraction(Measurement.of(data), model, fits_laws=False)  # to carry the advice
-    return found.result, doubts, found.sweeps, found.outcome
+    result = found.result
+    misfits = any(np.mean(result.flags.get(name, False)) > 0.5 for name in _MISFITS)
+    if misfits and not doubts and (note := symmetry_note(found.outcome.estimate)):
+        result = replace(result, notes=(note, *result.notes))
+    return result, doubts, found.sweeps, found.outcome
 
 
 def _is_borne_out(result: Result, poses: CorrectedDataset) -> bool:

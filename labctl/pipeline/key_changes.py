@@ -52,10 +52,7 @@ def other_models(dataset: Dataset, data: Observations, result: Result) -> Iterat
     if dataset.model == "dielectric":
         others = {"isotropic": "the sample were magnetic"}
     elif dataset.model in (None, AUTO) and "nonreciprocal" in result.flags:
-        others = {
-            "gyrotropic": "the sample were a magnetized ferrite",
-            "tilted-uniaxial": "the sample's optic axis were tilted",
-        }
+        others = {"gyrotropic": "the sample were a magnetized ferrite"}
     for name, looks_like in others.items():
         if is_determined(MODELS[name], poses_of(data)):
             yield Change(looks_like, "model", name, name)

@@ -1,9 +1,8 @@
-"""Ferrites and tilted axes, whose models are used only when they are named."""
+"""Ferrites and tilted axes, which the usual models lack."""
 
 import numpy as np
 import pytest
 
-from labctl.extraction.flags import FLAGS
 from labctl.extraction.models import MODELS
 from labctl.physics.incidence import Incidence
 from labctl.physics.slab import slab_s
@@ -34,18 +33,22 @@ def test_ferrite_is_right_at_every_thickness(kind, millimetres):
         assert np.median(abs(result[name] / true - 1)) < 0.02
 
 
-def test_broken_reciprocity_names_both_models():
-    assert all(x in FLAGS["nonreciprocal"].meaning for x in ("gyrotropic", "tilted-uniaxial"))
-
-
-def test_unnamed_ferrite_and_tilted_slab_are_advised_their_models():
+def test_unnamed_ferrite_is_advised_its_model():
     ferrite = [(noisy(ferrite_s(3e-3, *FERRITES["Polder"]), 1e-3), {})]
+    result = extracted(X_BAND, ferrite, None, 3e-3, {})
+    assert "nonreciprocal" in result.flags
+    assert not result.valid.any()
+    assert advised_keys(result) == {"model": "gyrotropic"}
+
+
+def test_tilted_slab_is_reciprocal_and_gets_its_model():
     medium = MODELS["tilted-uniaxial"].medium(
         np.array([3.3, 3, 3.3, 0.3]) - [0.01j, 0.01j, 0.01j, 0]
     )
     tilted = [(slab_s(medium, 3e-3, Incidence.at(X_BAND, x)), {"theta": x}) for x in (0, 45)]
-    for sweeps, model in ((ferrite, "gyrotropic"), (tilted, "tilted-uniaxial")):
-        result = extracted(X_BAND, sweeps, None, 3e-3, {})
-        assert "nonreciprocal" in result.flags
-        assert not result.valid.any()
-        assert advised_keys(result) == {"model": model}
+    result = extracted(X_BAND, tilted, None, 3e-3, {})
+    assert (result.model, result.flags) == ("tilted-uniaxial", {})
+    assert abs(result["eps_xz"] - 0.3).max() < 1e-6
+    result = extracted(X_BAND, tilted, "biaxial-dielectric", 3e-3, {})
+    assert "nonreciprocal" not in result.flags
+    assert any("a tilted axis" in x and "tilted-uniaxial" in x for x in result.notes)

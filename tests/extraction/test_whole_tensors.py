@@ -120,3 +120,24 @@ def test_only_what_is_clear_of_zero_is_plotted():
 def test_a_whole_tensor_has_no_axes_to_fit(tmp_path):
     with pytest.raises(labctl.InputError, match="remove axes"):
         labctl.extract(written(tmp_path, leaning(4, 3)), "dielectric-tensor", fit="axes")
+
+
+def test_with_no_model_a_leaning_axis_gets_the_whole_tensor(tmp_path):
+    result = labctl.extract(written(tmp_path, leaning(4 - 0.1j, 3 - 0.02j)))
+    assert (result.model, result.flags) == ("dielectric-tensor", {})
+
+
+def test_a_chirality_along_one_axis_is_named_with_its_model(tmp_path):
+    diagonal = {x.name: 1.5 - 0.1j for x in BIANISOTROPIC.declared if x.is_diagonal}
+    medium = medium_of(BIANISOTROPIC, diagonal | {"kappa_xx": 0.1})
+    result = labctl.extract(written(tmp_path, medium), "isotropic")
+    assert any("chirality (kappa_xx)," in x and "bianisotropic" in x for x in result.notes)
+
+
+def test_a_pose_that_mixes_te_and_tm_has_no_media(tmp_path):
+    path = written(tmp_path, Medium.of([3 - 0.1j, 2 - 0.1j, 2 - 0.1j]), [(30, 0), (30, 45)])
+    result = labctl.extract(path, "asymmetric")
+    assert result.flags["mixed_polarization"].all()
+    for wave in ("te", "tm"):
+        assert result.parameters[f"n_{wave}30_phi0"].valid.all()
+        assert not result.parameters[f"n_{wave}30_phi45"].valid.any()

@@ -85,7 +85,11 @@ def _dispersion_from_loss(frequency_hz: Real, loss: Real) -> Real:
 
 
 def breaks_reciprocity(problem: Problem, sd: Real) -> Mask:
-    """Return where an entry differs from its reverse, of those that the model makes equal."""
+    """Return where an entry differs from its reverse, of those that the model makes equal.
+
+    The two sides of an oblique pose share one tangential wave vector, so neither is the other's
+    reverse. Only a reverse sweep is.
+    """
     values = np.sqrt(np.arange(len(problem.model.parameters)) + 2)[None] - 0.1j
     generic = problem.predict(values, problem.points[:1])[0]
     pairs: dict[object, dict[bool, int]] = defaultdict(dict)
@@ -95,7 +99,7 @@ def breaks_reciprocity(problem: Problem, sd: Real) -> Mask:
         for i, j in np.argwhere(each.measured)
     )
     for column, (each, i, j) in enumerate(entries):
-        if i != j and (each.theta == 0 or i % 2 == j % 2):
+        if i != j and each.theta == 0:
             pairs[each.pose, min(i, j), max(i, j)][(i < j) != each.is_reverse] = column
         elif each.is_reverse or i != j:
             pairs[each.pose, i, j, "oblique"][each.is_reverse] = column
@@ -103,7 +107,7 @@ def breaks_reciprocity(problem: Problem, sd: Real) -> Mask:
         np.array([pair[side] for pair in pairs.values() if len(pair) == 2], np.intp)
         for side in (True, False)
     )
-    # A tilted axis or a ferrite makes some of them differ. The others still test the bench.
+    # A ferrite makes some of them differ. The others still test the bench.
     is_tied = np.isclose(generic[first], generic[second], rtol=1e-6, atol=1e-14)
     first, second = first[is_tied], second[is_tied]
     gap = abs(problem.measured[:, first] - problem.measured[:, second])

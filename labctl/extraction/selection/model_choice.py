@@ -17,6 +17,7 @@ from labctl.extraction.selection.identifiability import ANY_ANGLE, refusal, show
 from labctl.extraction.selection.least_score import least_score
 from labctl.extraction.selection.position import centred, largest_shift
 from labctl.extraction.selection.search import explained, placed
+from labctl.extraction.selection.symmetry import MUCH_LESS, tilted_model, tried_wider
 from labctl.extraction.thresholds import COMPLETE, DECISIVE, MAX_LENGTH_ERROR, NEAR_ONE, NEAR_VALUE
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import AXES, THICKNESS
@@ -92,9 +93,41 @@ def choose_model(measurement: Measurement) -> ModelChoice:
     if tried[0].model is SLABS[0] and len(tried) > 1 and tried[0].evidence.is_near_the_data:
         tried = [each for each in tried if not _is_a_dielectric(each)]
     best, *others = sorted(tried, key=lambda x: x.score) if len(tried) > 1 else tried
+    if tilted := _with_tilted_axes(best, measurement):
+        return ModelChoice(tilted, None, _reason(tilted, tried))
+    if plain := next((x for x in others if _is_as_good_without_mu(x, best)), None):
+        best, others = plain, [x for x in (best, *others) if x is not plain]
     rivals = (x for x in others if x.score < best.score + DECISIVE and x.evidence.is_near_the_data)
     alike = (x for x in rivals if best.measurement.of_kind(AXES) or not x.measurement.of_kind(AXES))
     return ModelChoice(best, next(alike, None), _reason(best, tried))
+
+
+def _with_tilted_axes(best: Explanation, measurement: Measurement) -> Explanation | None:
+    """Return a dielectric with tilted axes, if it removes most of the best model's misfit."""
+    if best.fits or measurement.seeks(AXES):
+        return None
+    model = tilted_model(poses_of(measurement.data))
+    trial = tried_wider(model, best.estimate)
+    if not (model and trial and trial.share < MUCH_LESS):
+        return None
+    try:
+        found = explained(model, measurement)
+    except InputError:
+        return None
+    return found if found.level < MUCH_LESS * best.level and not refusal(found.estimate) else None
+
+
+def _is_as_good_without_mu(other: Explanation, best: Explanation) -> bool:
+    """Return whether a dielectric of as many parameters ties with a slab whose μ is nearly 1.
+
+    At oblique incidence a small μ − 1 can stand in for an εz, which is by far the more common.
+    """
+    model = best.model
+    if other.model.is_magnetic or len(other.model.parameters) != len(model.parameters):
+        return False
+    mu = model.medium(best.estimate.values).diagonal()[3:]
+    is_tie = best.is_tested and other.score < best.score + DECISIVE
+    return model.is_magnetic and is_tie and bool(np.median(abs(mu - 1)) < NEAR_VALUE)
 
 
 def _candidates(
