@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl.arrays import Complex, Mask
+from labctl.arrays import Complex, Mask, Real
 from labctl.extraction.channel_beam import ChannelMedium, with_angles_of_stack
 from labctl.extraction.fit.determinacy import is_determined, poses_of
 from labctl.extraction.flags import FLAGS, valid_points
@@ -31,6 +31,8 @@ from labctl.physics.network import surrounded
 
 # Cross-polarized S. It changes the co-polarized S by about its square, and a bench leaks less.
 _NOTABLE_MIXING = 0.03
+_SAME_PHASE = np.pi / 4  # an eighth of the distance between two branches
+_MOSTLY = 0.9  # of the band
 
 # The derived parameters, in the order of `_derived`.
 _QUANTITIES = {
@@ -92,8 +94,9 @@ def two_media(model: Model, measurement: Measurement) -> TwoMedia:
     alone = {x: joint for x in from_joint if x not in lacking} | {
         x: _fitted(model, bench.changed(x.data), x) for x in channels if x not in from_joint
     }
+    alone = _with_branches_shared(alone)
     if data.beam:
-        alone = _through_beam(model, alone)
+        alone = _with_branches_shared(_through_beam(model, alone))
     for channel in channels:
         own = channel.data(data)
         if channel not in alone:
@@ -130,6 +133,34 @@ def _mixing(joint: Outcome) -> dict[tuple[float, float], Mask]:
 
 def _fitted(model: Model, own: Measurement, channel: _Channel) -> Outcome:
     return fit_model(model, own, _outputs(own.data, [channel]))
+
+
+def _with_branches_shared(alone: dict[_Channel, Outcome]) -> dict[_Channel, Outcome]:
+    """Settle a channel's best branch where it has the index of another, whose branch is certain.
+
+    A wrong branch is off by a whole turn at every frequency, and so has another slope. It cannot
+    follow the phase that the other channel's medium would have at this angle.
+    """
+    certain = [x for x in alone.values() if _unflagged(x).mean() > _MOSTLY]
+
+    def phase(medium: Outcome, at: Outcome) -> Real:
+        data, (eps, mu, u) = at.problem.data, medium.values.T[:3]
+        wave = data.wave(data.observations[0])
+        n = np.sqrt(eps * mu - u**2 - wave.sin_theta**2)
+        n = np.where((eps.real < 0) & (mu.real < 0), -n, n)
+        return np.asarray(wave.k0 * data.thicknesses[-1] * n.real)
+
+    def settled(own: Outcome) -> Outcome:
+        solution = own.solution
+        agreements = (abs(phase(x, own) - phase(own, own)) < _SAME_PHASE for x in certain)
+        agrees = next((x for x in agreements if x.mean() > _MOSTLY), None)
+        if agrees is None or any(own is x for x in certain):
+            return own
+        ambiguous = solution.ambiguous & ~agrees[:, None]
+        rival = np.where(agrees[:, None], np.nan, solution.rival)
+        return replace(own, solution=replace(solution, ambiguous=ambiguous, rival=rival))
+
+    return {channel: settled(outcome) for channel, outcome in alone.items()}
 
 
 def _through_beam(model: Model, alone: dict[_Channel, Outcome]) -> dict[_Channel, Outcome]:

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import yaml
 
 import labctl
 from labctl.data.results import summary
@@ -15,7 +16,7 @@ from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
 from labctl.report import write_result
 from labctl.report.parameter_figures import plotted_names
-from tests.support import dataset, errors_in_sd, noisy, observe
+from tests.support import ROOT, dataset, errors_in_sd, example_content, noisy, observe, save_yaml
 
 F = np.linspace(8.2e9, 12.4e9, 15)
 POSES = [(0, 0), (45, 0), (45, 90)]
@@ -141,3 +142,27 @@ def test_a_pose_that_mixes_te_and_tm_has_no_media(tmp_path):
     for wave in ("te", "tm"):
         assert result.parameters[f"n_{wave}30_phi0"].valid.all()
         assert not result.parameters[f"n_{wave}30_phi45"].valid.any()
+
+
+def test_the_example_bench(tmp_path):
+    content = example_content("bianisotropic")
+    content["sweep"]["points"], content["simulation"]["time_scale"] = 21, 0
+    result = labctl.run(save_yaml(tmp_path / "bench.yaml", content), out=tmp_path / "run")
+    layer = content["simulation"]["layers"][0]
+    layer |= {f"{x}_{a}": layer[x][i] for x in ("eps", "mu") for i, a in enumerate("xyz")}
+    assert result.valid.all()
+    assert errors_in_sd(result, {x: complex(layer.get(x, 0)) for x in result.parameters}).max() < 5
+
+
+def test_one_certain_branch_settles_those_of_a_thick_absorber(tmp_path):
+    content = yaml.safe_load((ROOT / "configs" / "absorber.yaml").read_text(encoding="utf-8"))
+    band = {"start": "8.2 GHz", "stop": "12.4 GHz", "points": 51}
+    stack = {"frequencies": band, "poses": {"theta": [30]}, "layers": content["layers"]}
+    exact = labctl.predict(save_yaml(tmp_path / "stack.yaml", stack))
+    sweeps, sample = [(exact.s[0], {"theta": 30})], {"thickness": "63.5 mm"}
+    result = labctl.extract(
+        dataset(tmp_path, exact.frequency_hz, sweeps, sample=sample), "asymmetric"
+    )
+    for name in ("n_te30", "n_tm30"):  # it is nearly all foam, and the next branch is 0.4 away
+        assert result.parameters[name].valid.all()
+        assert abs(result[name].real - 0.95).max() < 0.15
