@@ -126,7 +126,7 @@ def _mixing(joint: Outcome) -> dict[tuple[float, float], Mask]:
     is_mixed = (abs(problem.residual(joint.values)) > bound) & problem.columns(IS_CROSS_POLARIZED)
     found: dict[tuple[float, float], Mask] = {}
     for (each, *_), columns in zip(problem.data.by_pose(), problem.pose_columns(), strict=True):
-        pose, raised = (abs(each.theta), each.phi % 180), is_mixed[:, columns].any(axis=1)
+        pose, raised = (abs(each.theta), each.phi % 180), np.asarray(is_mixed[:, columns].any(1))
         found[pose] = found.get(pose, raised) | raised
     return found
 
