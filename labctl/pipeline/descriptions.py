@@ -44,6 +44,7 @@ from labctl.pipeline.key_changes import (
 )
 
 _THIN = 1.0  # radians of free space, at the highest frequency
+_ELABORATE = 4 * PRICE  # the complexity of a μ with one pole, which two slips exceed
 _MAX_FOLLOWED = 3  # descriptions, each of which takes a whole extraction
 
 Changes = tuple[Change, ...]  # of several keys at once
@@ -126,6 +127,7 @@ class _Stated:
         better.sort(key=lambda each: each[0])
         is_mended = any(x.is_tested and x.fits and x.is_constant for _, _, x in better[:1])
         is_doubted = better or self._has_gain or self._has_failed or self.found.misfit > PRICE
+        is_doubted = is_doubted or (self._is_unnamed and self.found.complexity > _ELABORATE)
         if is_doubted and not (is_mended or self._slip):
             better += self._better(self._pairs(singles))
         return [(changes, each) for _, changes, each in sorted(better, key=lambda x: x[0])]
