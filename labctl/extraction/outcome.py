@@ -8,6 +8,7 @@ import numpy as np
 from labctl.arrays import Complex, Mask
 from labctl.extraction import thresholds
 from labctl.extraction.branch.solve import Solution, solve, solve_from
+from labctl.extraction.branch.starts.transfer import has_whole_s
 from labctl.extraction.checks.physical import breaks_foster, has_gain
 from labctl.extraction.checks.validity import PARTIAL_FLAGS, validity_flags
 from labctl.extraction.fit import bordered
@@ -169,7 +170,10 @@ def _outcome(estimate: Estimate, solution: Solution, outputs: Outputs | None = N
     # A fitted thickness must bring R and T as near together as a bench's ripple allows.
     is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
     fits_thickness = estimate.measurement.seeks(THICKNESS)
-    return Outcome(estimate, solution, assessment, outputs, is_far and fits_thickness)
+    # From a rough start, a whole tensor has the freedom to come near the data with wrong values.
+    is_rough = estimate.problem.model.is_whole_tensor and not all(map(has_whole_s, solution.modes))
+    is_lost = is_rough and bool(np.median(assessment.rms_residual) > thresholds.RIPPLE / 2)
+    return Outcome(estimate, solution, assessment, outputs, (is_far and fits_thickness) or is_lost)
 
 
 def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> Assessment:

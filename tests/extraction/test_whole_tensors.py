@@ -166,3 +166,10 @@ def test_one_certain_branch_settles_those_of_a_thick_absorber(tmp_path):
     for name in ("n_te30", "n_tm30"):  # it is nearly all foam, and the next branch is 0.4 away
         assert result.parameters[name].valid.all()
         assert abs(result[name].real - 0.95).max() < 0.15
+
+
+def test_a_fit_from_a_rough_start_that_misses_the_data_is_not_valid():
+    data = observe(F[:3], leaning(4 - 0.1j, 3 - 0.02j), 5e-3, POSES[:2], 2e-4)
+    front = data.only(np.tile(np.arange(4) < 2, (4, 1)))
+    front.observations[0].s[:, 2, 1] += 0.1
+    assert extract_parameters(front, DIELECTRIC_TENSOR).flags["no_fit"].all()

@@ -24,7 +24,7 @@ _LIKE_THE_MEAN = 1e-5  # the weight of a pull that settles the ratios which the 
 
 def transfer_start(model: Model, modes: Sequence[Mode]) -> Starts | None:
     """Return the start, or None if the poses with a whole S do not determine the model."""
-    poses = [x for x in {id(x.observation): x for x in modes}.values() if _is_whole(x)]
+    poses = [x for x in {id(x.observation): x for x in modes}.values() if has_whole_s(x)]
     if not poses:
         return None
     vacuum = model.values_of(Medium.of())
@@ -64,8 +64,8 @@ def transfer_start(model: Model, modes: Sequence[Mode]) -> Starts | None:
     return Starts(reference, values)
 
 
-def _is_whole(mode: Mode) -> bool:
-    """A solver's cross-polarization is not kept as data where it is exactly zero."""
+def has_whole_s(mode: Mode) -> bool:
+    """Return whether its pose has every entry, but for a solver's cross-polarization of zero."""
     measured = mode.observation.measured
     return bool(measured.all() or np.array_equal(measured, ~IS_CROSS_POLARIZED))
 
