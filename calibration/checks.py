@@ -121,9 +121,15 @@ def gating_advice(frequency_hz: Real, points_needed: int | None = None) -> str:
 
 
 def gate_error(
-    frequency_hz: Real, deviation: Real, points_needed: int | None, has_switch_terms: bool
+    frequency_hz: Real,
+    deviation: Real,
+    points_needed: int | None,
+    has_switch_terms: bool,
+    is_resolved: bool,
 ) -> Check:
-    most = thresholds.MAX_FOLDED_GATE_ERROR if points_needed else thresholds.MAX_GATE_ERROR
+    """Check GRL's gate. If the horns' echo `is_resolved`, the sample's gate mends most of it."""
+    is_coarse = points_needed or len(frequency_hz) < thresholds.USUAL_PERIOD * np.ptp(frequency_hz)
+    most = thresholds.MAX_GATE_ERROR[is_resolved and not is_coarse]
     poor, advice = deviation > most, gating_advice(frequency_hz, points_needed)
     if not has_switch_terms:
         advice += ". Also give switch_terms if the analyser's own correction was off"

@@ -90,10 +90,15 @@ class GatedReflectLine(TwoHorns):
 
     def _assess(self, complete: Standards) -> Findings:
         gated, has_terms = self._gated, complete.has_switch_terms
+        is_resolved = not np.any(self.unresolved_echo(is_normal=True))
         return Findings(
             [
                 checks.gate_error(
-                    complete.frequency_hz, gated.relative, gated.points_needed, has_terms
+                    complete.frequency_hz,
+                    gated.relative,
+                    gated.points_needed,
+                    has_terms,
+                    is_resolved,
                 )
             ],
             {"directivity_gate_s": gated.stop},

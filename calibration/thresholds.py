@@ -33,8 +33,9 @@ MAX_LINE_INDEX_ERROR = 0.05  # relative; a horn that is moved by hand errs by ab
 MAX_DRIFT = 0.005  # chosen: it moves the ε of a thin slab by about 0.5 %
 FEW_REPEATS = 2  # more show the rate of drift, which is then judged between neighbouring ones
 MAX_STATED_DRIFT_EXCESS = 3  # standard deviations, where the user has stated drift or flex
-MAX_GATE_ERROR = 0.02  # lenses and rooms give up to 0.015, most of which the sample's gate removes
-MAX_FOLDED_GATE_ERROR = 0.005  # where a coarse step is the cause; chosen, as for drift
+# The first is chosen as for drift. The second holds where the sample's own gate can remove most of
+# it; lenses and rooms give up to 0.015.
+MAX_GATE_ERROR = 0.005, 0.02
 MAX_ABSORBER_REFLECTION = 10 ** (-30 / 20)  # which then is the calibration's directivity
 MAX_PLATE_PHASE = 0.02  # radians of reflection, which is 0.1 mm of thickness at 10 GHz
 MAX_PLATE_TRACKING = 0.1  # radians; so much of the plate's reflection may come from its edge

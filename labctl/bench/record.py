@@ -278,7 +278,7 @@ class Record:
             seconds = simulated_seconds(series, self.steps)
             return {x["file"]: seconds[x["file"]] for x in sweeps}
         if self._manifest["simulated"]:
-            return {x["file"]: number for number, x in enumerate(sweeps) if "copied_from" not in x}
+            return {x["file"]: number for number, x in enumerate(sweeps)}
         start = min(map(_measured, sweeps), default=datetime.now(UTC))
         return {x["file"]: round((_measured(x) - start).total_seconds(), 3) for x in sweeps}
 

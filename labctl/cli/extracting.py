@@ -8,6 +8,7 @@ from labctl.cli.app import BAD_INPUT, FAILED_VERIFICATION
 from labctl.cli.job import Job
 from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
+from labctl.data.schemas.documents import parse_value
 from labctl.data.schemas.given_values import Typed
 from labctl.data.schemas.stack_file import StackFile
 from labctl.errors import InputError
@@ -17,9 +18,16 @@ from labctl.series.table import in_natural_order, table_at
 
 
 def given_keys(settings: Sequence[str], named: Mapping[str, str | None]) -> dict[str, object]:
-    """Return the keys that the named options and each `--set KEY=VALUE` give."""
+    """Return the keys that the named options and each `--set KEY=VALUE` give.
+
+    A setting may also be a whole mapping, as the notes advise for several keys.
+    """
     keys: dict[str, object] = {}
     for setting in settings:
+        mapping = parse_value(setting, "--set") if setting.lstrip().startswith("{") else None
+        if isinstance(mapping, dict):
+            keys |= mapping
+            continue
         mark = re.search(r"=|:\s", setting) or re.search(":", setting)
         key, value = (setting[: mark.start()], setting[mark.end() :]) if mark else ("", "")
         if not key.strip() or not value.strip():

@@ -42,11 +42,20 @@ def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
             break
         weights = initial_weights(problem)
         found = fit(problem, weights.total, estimate.values, problem.points)
+        # Near a pole, another root may fit as well. The one beside the law is the likelier.
+        if len(far := np.flatnonzero(_is_far(found.values, laws))):
+            other = fit(problem, weights.total, laws[far], far)
+            found.adopt(far, other, other.cost < found.cost[far] + thresholds.DECISIVE)
         estimate = Estimate(bench, problem, found, weights, estimate.posterior)
         if squared(problem.measured - old.measured).mean(axis=0).max() < thresholds.SETTLED_GATE**2:
             break
         evidence = evidence.of_fit(problem, weights.total, found)
     return estimate
+
+
+def _is_far(values: Complex, laws: Complex) -> Mask:
+    gaps = abs(values - laws) / np.maximum(abs(laws), 1)
+    return np.asarray(gaps.max(axis=1) > thresholds.NEAR_VALUE)
 
 
 def _gated_about(estimate: Estimate, laws: Complex) -> tuple[Measurement, Problem]:

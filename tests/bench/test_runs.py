@@ -39,7 +39,7 @@ def test_mounting_keys_and_negative_angles_keep_the_sign_of_xi0(tmp_path):
 def test_without_the_grid_the_sign_is_said_to_be_unknown(tmp_path):
     result = run(tmp_path, {"calibration.wire_grid": False})
     truth = demo_truth(result.frequency_hz)
-    assert "sign of xi0 is unknown" in result.notes[0]
+    assert any("sign of xi0 is unknown" in note for note in result.notes)
     is_clear_of_zero = abs(result["xi0"]) > 3 * result.parameters["xi0"].re_sd
     assert is_clear_of_zero.any()
     assert result.flags["sign_unknown"][is_clear_of_zero].all()

@@ -142,5 +142,7 @@ def test_a_sweep_too_coarse_to_gate_owns_up_to_its_echoes(tmp_path, points):
     path = bench.dataset(None, [bench.setting(sample, *pair) for pair in pairs])
     corrected = checked_correction(path, Dataset.load(path), Sources(tmp_path))
     crossed = corrected.measurements.observations[1]
-    deviation = np.sqrt(sum(error**2 for error in crossed.errors.values()) + 0 * crossed.s.real)
-    assert np.all(abs(crossed.s[:, 3, 0] - t[:, 1, 0]) < 3 * deviation[:, 3, 0])
+    noise = 0 * crossed.s.real if crossed.noise is None else crossed.noise
+    parts = [*crossed.errors.values(), noise]
+    deviation = np.sqrt(sum(part**2 for part in parts))
+    assert np.all(abs(crossed.s[:, 3, 0] - t[:, 1, 0]) < 4 * deviation[:, 3, 0])

@@ -1,6 +1,7 @@
 """Slips at the prompt, and faults of the computer, lose nothing and never end as a success."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from labctl.cli.workers import on_all_cores
 from labctl.report import write_result
 from labctl.report.comparison import write_comparison
 from tests.cli.invoking import invoked
-from tests.support import COMMAND, X_BAND, airy, save
+from tests.support import COMMAND, ROOT, X_BAND, airy, save
 
 CONFIG = examples_folder() / "own-calibration.yaml"
 QUICK = ("--set", "sweep.points=51", "--set", "simulation.time_scale=0")
@@ -172,6 +173,16 @@ def test_workers_end_with_their_parent():
         assert parent.stdout.readline().strip() == b"begun"
         parent.kill()
         assert parent.communicate(timeout=60)[0] == b""  # the pipe closes once the worker has gone
+
+
+def test_advice_of_two_keys_can_be_given_as_it_is_printed():
+    path = ROOT / "tests" / "cases" / "flipped-and-normalised.s2p"
+    first = invoked("extract", path, "--thickness", "5mm").stdout
+    advice = re.search(r"If so, state (\{.*\})", first)[1]
+    followed = invoked("extract", path, "--thickness", "5mm", "--set", advice)
+    assert followed.exit_code == 0
+    assert float(re.search(r"eps +(\S+)", followed.stdout)[1]) == pytest.approx(6.3, abs=0.05)
+    assert "If so" not in followed.stdout
 
 
 def test_an_export_with_no_thickness_has_its_dataset(tmp_path, slab):

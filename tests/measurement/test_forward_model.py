@@ -77,6 +77,7 @@ def test_each_slope_is_that_of_the_whole_model(beam, within):
     assert {each.kind for each in bench.inexact} >= set(unknowns.KINDS) - {
         unknowns.FOCUS,
         unknowns.WAVEFRONT,
+        unknowns.WIDTH,
         unknowns.LOSS_BY_ARM,
     }
     for i, (columns, slope) in enumerate(slopes):
