@@ -54,7 +54,7 @@ class ModelChoice:
             return []
         if is_from_transmission:
             return [
-                "μ = 1 is assumed, and with the reflection left out nothing tests it. If the "
+                "μ = 1 is assumed, and with the reflection outweighed nothing tests it. If the "
                 "sample may be magnetic, or have unlike faces, name its model."
             ]
         fit = self.best.estimate
