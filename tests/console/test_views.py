@@ -97,6 +97,23 @@ async def test_a_chart_leaves_a_gap_and_marks_it_at_any_size():
             await pilot.pause(0.02)
 
 
+@pytest.mark.parametrize(("stop", "last"), [(6000, "4000"), (6600, "6000"), (60, "60")])
+@asynchronous
+async def test_the_last_tick_is_never_cut_to_another_number(stop, last):
+    class Alone(App):
+        CSS = "#caption { height: 1; } PlotWidget { height: 1fr; }"
+
+        def compose(self):
+            yield Chart()
+
+    x = np.linspace(0, stop, 21)
+    async with Alone().run_test(size=(40, 16)) as pilot:
+        pilot.app.query_one(Chart).show(Drawing("y", [Curve(x, x / stop, "red")], "s"))
+        await until(pilot.app, lambda: "┳" in shown_by(pilot.app))
+        await pilot.pause(0.1)
+        assert shown_by(pilot.app).split()[-1] == last
+
+
 @pytest.mark.parametrize("name", ["../../up", "C:\\CON", "<b>*?|", "Ω" * 300, "a" * 300])
 def test_a_name_makes_a_plain_new_folder(tmp_path, name):
     first = new_folder(tmp_path, "2026", name)

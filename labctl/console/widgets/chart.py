@@ -71,6 +71,22 @@ class _Ticks(AxisFormatter):
         return [f"{tick:z.2g}".replace("e-0", "e-").replace("e+0", "e") for tick in ticks]
 
 
+class _XTicks(_Ticks):
+    """Leaves out a tick whose label the right edge would cut, so that 6000 never reads as 600."""
+
+    def __init__(self, columns: int) -> None:
+        super().__init__(min(max(columns // 7, 5), 12))
+        self._columns = columns
+
+    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
+        ticks = super().get_ticks(min_, max_)
+        return [
+            tick
+            for tick, label in zip(ticks, self.get_labels_for_ticks(ticks), strict=True)
+            if len(label) // 2 <= 1 + (max_ - tick) / (max_ - min_) * self._columns
+        ]
+
+
 class Chart(Vertical):
     def __init__(self) -> None:
         super().__init__()
@@ -112,7 +128,7 @@ class Chart(Vertical):
             low -= (high - low) / max(rows - 1, 1)  # a row of their own
         plot.set_xlimits(left, right)
         plot.set_ylimits(low, high)
-        plot.set_x_formatter(_Ticks(min(max(columns // 7, 5), 12)))
+        plot.set_x_formatter(_XTicks(columns))
         plot.set_y_formatter(_Ticks(min(max(rows * 2 // 3, 4), rows, 9)))
         inside = 1e-3 * (high - low)
         for curve in drawing.curves:
