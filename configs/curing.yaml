@@ -7,7 +7,7 @@ model: dielectric
 series: {count: 21, every: 5 min, reference_every: 7}
 report_at: [27 to 39 GHz]
 
-sweep: {start: 26.5 GHz, stop: 40 GHz, points: 401}
+sweep: {start: 26.5 GHz, stop: 40 GHz, points: 601}
 calibration: {method: grl, plate_thickness: 2 mm}
 beam: {waist: 20 mm}
 
