@@ -9,7 +9,7 @@ from pydantic import model_validator
 from labctl.data.schemas.documents import Section, validated
 from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.stack_file import Layers
-from labctl.data.schemas.stack_values import open_values, parts_at, resolve
+from labctl.data.schemas.stack_values import open_values, resolve, with_numbers
 from labctl.errors import InputError
 from labctl.physics.incidence import Incidence
 from labctl.physics.stack import stack_s
@@ -32,7 +32,8 @@ def read(*layers):
 
 def s_of(stack, numbers=()):
     chosen = dict(zip(open_values(stack.layers), numbers, strict=False))
-    return stack_s(parts_at(stack.layers, chosen, F), Incidence.at(F, 30, 20))
+    parts = [part.at(F) for part in with_numbers(stack.layers, chosen)]
+    return stack_s(parts, Incidence.at(F, 30, 20))
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from labctl.arrays import Real
 from labctl.data import limits
 from labctl.data.schemas.documents import Misplaced, suggestion
 from labctl.data.schemas.open_values import Kind, OpenValue
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.physics.stack import Part
 
 
 def resolve(section: Any, *keys: str) -> None:
@@ -89,10 +87,3 @@ def with_numbers(
 ) -> tuple[StackPart, ...]:
     """Return the layers with these numbers. An open value that has none stays at its centre."""
     return tuple(part.with_numbers(numbers) for part in parts)
-
-
-def parts_at(
-    parts: Sequence[StackPart], numbers: Mapping[OpenValue, Any], frequency_hz: Real
-) -> list[Part]:
-    """Return what the solver takes. A free value's number is complex, and may be an array."""
-    return [part.at(frequency_hz) for part in with_numbers(parts, numbers)]
