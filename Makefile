@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test check wheel lowest windows
+.PHONY: demo test check docs wheel lowest windows
 
 demo: .venv/.demo
 	$(BIN)/labctl run configs/demo.yaml --out "$(OUT)"
@@ -15,6 +15,10 @@ check: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, in site/. A broken link or anchor fails it.
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 wheel:
 	$(PYTHON) scripts/try_wheel.py

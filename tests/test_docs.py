@@ -1,9 +1,8 @@
-"""The manual's commands and examples run, and its links and lists hold."""
+"""The manual's commands and examples run, and its lists hold."""
 
 import re
 import shlex
 
-import pytest
 from typer.testing import CliRunner
 
 from labctl.cli.app import app
@@ -42,16 +41,6 @@ def test_the_python_examples(tmp_path, monkeypatch):
     names = {}
     exec("\n".join(blocks(ROOT / "docs" / "python.md", "python")), names)
     assert names["normal"].nports == 4
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text(page)):
-        target = page.parent / name if name else page
-        assert target.exists(), name
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 
 def test_every_flag_and_model_is_described():

@@ -27,14 +27,24 @@ def run(
     ask: Callable[[str], object] = input,
     tell: Callable[[str], object] | None = None,
 ) -> "Result | pandas.DataFrame":
-    """Calibrate, measure and extract into the folder `out`, as `labctl run` does.
+    """Calibrate, measure and extract, as `labctl run` does. Any exception stops the axes.
 
-    `config` is a file, or a dict of the same keys. With none, `resume` uses the run's own config,
-    and a new run is the simulated demo. `keys` replace the config's, as {"sample.name": "A"}.
-    `ask` gets each task for the operator, and returns once it is done; the axes move next. When it
-    is offered to take a doubtful sweep again, it may return "keep" instead.
-    `tell` gets a line for each sweep and each warning. Any exception stops the axes.
-    A config with `series` gives a DataFrame with the columns of comparison.csv.
+    Args:
+        config: A config file, or a dict of the same keys. With none, a new run is the simulated
+            demo. A value may be text, a number, a path, a date, a list or an array.
+        out: A new folder for the run.
+        resume: Go on with the run in `out`, by its own config if no other is given.
+        keys: Keys that replace the config's, as {"sample.name": "A"}.
+        ask: It gets each task for the operator, and returns once that is done; the axes move
+            next. When it is offered to take a doubtful sweep again, it may return "keep".
+        tell: It gets a line for each sweep and each warning.
+
+    Returns:
+        The result. A config with `series` gives a DataFrame with the columns of comparison.csv.
+
+    Raises:
+        InputError: For anything that the caller can put right.
+        InstrumentError: For a fault of an instrument.
     """
     folder = Path(out)
     if isinstance(config, Mapping):

@@ -107,13 +107,22 @@ def kinds_given(measured: Mask, column: int, on_metal: bool, side: str = "front"
 
 @dataclass(frozen=True)
 class Curve:
-    """One figure for one incident polarization. Every array is [frequency]."""
+    """One figure for one incident polarization. Every array is [frequency].
 
-    kind: str  # a key of KINDS
-    polarization: str  # TE or TM; empty for a figure of both
+    Attributes:
+        kind: The figure, such as "shielding".
+        polarization: "TE" or "TM". It is empty for a figure of both.
+        value: The figure's values, in its `unit`. Its `label` names it in words.
+        sd: Their standard deviations.
+        is_bound: Where the signal is in the floor, so that the true value is at least `value`.
+        side: "front" or "back", from which the wave arrives.
+    """
+
+    kind: str
+    polarization: str
     value: Real
     sd: Real
-    is_bound: Mask  # the signal is in the floor, and the true value is at least `value`
+    is_bound: Mask
     side: str = "front"
 
     @property
@@ -160,18 +169,32 @@ class Take:
 
 @dataclass(frozen=True)
 class Response:
-    """The response of the sample in one pose. Ports are front TE, front TM, back TE, back TM."""
+    """The response of the sample in one pose. Ports are front TE, front TM, back TE, back TM.
 
-    theta: float  # degrees
+    `response["shielding_te_db"]` gives a column of response.csv, as [frequency].
+
+    Attributes:
+        theta: The angle of incidence, in degrees.
+        phi: The angle of the plane of incidence from the sample's x axis, in degrees.
+        label: The pose's name.
+        frequency_hz: The frequencies, as [frequency].
+        takes: The sweeps that are averaged into `s`.
+        on_metal: Whether the sample has a metal backing.
+        empty_path: The phase of the empty path through the sample's place, and its standard
+            deviation, in radians.
+        flags: A mask [frequency] for each flag that concerns S itself.
+        has_phase: False if `s` holds magnitudes alone.
+    """
+
+    theta: float
     phi: float
     label: str
     frequency_hz: Real = field(repr=False)
     takes: tuple[Take, ...] = field(repr=False)
     on_metal: bool = False
-    # The phase of the empty path through the sample's place, and its deviation, in radians.
     empty_path: tuple[Real, Real] | None = field(default=None, repr=False)
-    flags: Mapping[str, Mask] = field(default_factory=dict, repr=False)  # that concern S itself
-    has_phase: bool = True  # if not, `s` holds magnitudes
+    flags: Mapping[str, Mask] = field(default_factory=dict, repr=False)
+    has_phase: bool = True
 
     def __getitem__(self, name: str) -> Real:
         return (self.back_curves if name.startswith("back_") else self.curves)[name].value

@@ -38,16 +38,28 @@ _NOTEBOOK_ROWS = 7
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter's values and their standard deviations. Every array is [frequency]."""
+    """A parameter's values and their standard deviations. Every array is [frequency].
+
+    Attributes:
+        value: The complex value. Loss is a negative imaginary part.
+        re_sd: The standard deviation of the real part.
+        im_sd: The standard deviation of the imaginary part.
+        budget: `re_sd` and `im_sd` by source. The sources vary with the bench, the data and the
+            release, so read one as `budget.get("drift", (0, 0))`.
+        alternative: The other branch where the point is `ambiguous`, and NaN elsewhere.
+        valid: Where this parameter can be trusted.
+        covariance: The covariance between the real and the imaginary part.
+        quantity: The parameter's label, unit and kind.
+    """
 
     value: Complex
     re_sd: Real
     im_sd: Real
-    budget: Mapping[str, tuple[Real, Real]]  # `re_sd` and `im_sd` by source
-    alternative: Complex  # the rival branch where the point is ambiguous, and NaN elsewhere
+    budget: Mapping[str, tuple[Real, Real]]
+    alternative: Complex
     # A `Result` completes the next three from its flags, its covariance and its model.
     valid: Mask = np.True_  # type: ignore[assignment]
-    covariance: Real | float = 0.0  # between the real and the imaginary part
+    covariance: Real | float = 0.0
     quantity: Quantity = Quantity()  # noqa: RUF009
 
     def __repr__(self) -> str:
@@ -67,119 +79,201 @@ class Parameter:
 
 @dataclass(frozen=True)
 class PoseFit:
-    """A pose's measured S beside the fitted model's, both [frequency, 4, 4].
+    """A pose's measured S beside the fitted model's.
 
-    Angles are in degrees, and entries that were not measured are NaN.
+    Attributes:
+        theta: The angle of incidence, in degrees.
+        phi: The angle of the plane of incidence from the sample's x axis, in degrees.
+        measured: S as [frequency, 4, 4], with NaN where it was not measured.
+        fitted: The model's S in the same layout, with NaN where no model was fitted.
+        thickness: In metres. It is None among known layers, where S is that of the whole stack.
+        label: The angles, and whatever else tells this pose from the others.
+        removed: What a time gate took out of `measured`.
+        gate_s: The times in seconds between which that gate was open.
     """
 
     theta: float
     phi: float
     measured: Complex = field(repr=False)
-    fitted: Complex = field(repr=False)  # NaN where no model was fitted
-    thickness: float | None  # m; None for a sample among known layers, whose S is the whole stack's
-    label: str  # its angles, and whatever else tells it from the other poses
-    # What a time gate took out of `measured`, and the times in seconds between which it was open.
+    fitted: Complex = field(repr=False)
+    thickness: float | None
+    label: str
     removed: Complex | None = field(default=None, repr=False)
     gate_s: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Score:
-    """A score says how well one S-parameter of one pose is reproduced at the valid points."""
+    """How well one S-parameter of one pose is reproduced at the valid points.
 
-    basis: str  # "fitted", "not fitted", "left out", "thickness left out" or "recomposed"
+    Attributes:
+        basis: "fitted", "not fitted", "left out", "thickness left out" or "recomposed".
+        pose: The pose's label.
+        entry: The S-parameter's name.
+        rms: The rms difference in S.
+        rmse_db: The rms difference of the magnitudes.
+        mae_db: The mean absolute difference of the magnitudes.
+        rmse_degrees: The rms difference of the phases.
+        mae_degrees: The mean absolute difference of the phases.
+        within: The share of points within 1 dB and 10°.
+    """
+
+    basis: str
     pose: str
     entry: str
-    rms: float  # of the difference in S
+    rms: float
     rmse_db: float
     mae_db: float
     rmse_degrees: float
     mae_degrees: float
-    within: float  # the share of points within 1 dB and 10°
+    within: float
 
 
 @dataclass(frozen=True)
 class Verification:
-    """A verification says whether a known slab gave its expected values."""
+    """Whether a known slab gave its expected values.
+
+    Attributes:
+        passed: True if it did.
+        verdict: One sentence that says how near it came.
+    """
 
     passed: bool
-    verdict: str  # one sentence
+    verdict: str
 
 
 @dataclass(frozen=True)
 class LimitTest:
-    """The outcome of one limit line. The limits are in the quantity's unit."""
+    """The outcome of one limit line. The limits are in the quantity's unit.
+
+    Attributes:
+        passed: True if the limit is met.
+        verdict: What was asked, and what was found.
+        quantity: A figure of the response, or a parameter's column as the limit names it.
+        min: The lower limit, if there is one.
+        max: The upper limit, if there is one.
+        band_hz: The band in which the limit holds.
+        side: "front" or "back", from which the wave arrives.
+        of: "points" or "mean".
+        guard: The guard band, in standard deviations.
+        columns: The columns that were tested.
+        value: The worst value, or the mean. It and the next two are None where the limit could
+            not be shown.
+        sd: The standard deviation of `value`.
+        margin: How far `value` lies inside the limit and the guard band; negative for a failure.
+        met_hz: The widest band of the sweep that meets the limit.
+    """
 
     passed: bool
-    verdict: str  # what was asked, and what was found
-    quantity: str  # a key of response.KINDS, or a parameter's column as the limit names it
+    verdict: str
+    quantity: str
     min: float | None
     max: float | None
     band_hz: tuple[float, float]
     side: str = "front"
-    of: str = "points"  # or "mean"
-    guard: float = 0.0  # standard deviations
-    columns: tuple[str, ...] = ()  # that were tested
-    # The worst value or mean, and its distance inside the limit and the guard band. They are None
-    # where the limit could not be shown.
+    of: str = "points"
+    guard: float = 0.0
+    columns: tuple[str, ...] = ()
     value: float | None = None
     sd: float | None = None
     margin: float | None = None
-    met_hz: tuple[float, float] | None = None  # the widest band of the sweep that meets the limit
+    met_hz: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class LayerRow:
-    """One value of a layer that is not exact, in SI units. It is a row of layers.csv."""
+    """One value of a layer that is not exact. It is a row of layers.csv.
 
-    quantity: str  # such as thickness_m or eps_re
+    Attributes:
+        quantity: A name such as `thickness_m` or `eps_re`.
+        value: In SI units.
+        sd: Its standard deviation.
+        valid: Whether it can be trusted.
+        alternative: The value in another stack that fits as well.
+    """
+
+    quantity: str
     value: float
     sd: float
     valid: bool = True
-    alternative: float | None = None  # in another stack that fits as well
+    alternative: float | None = None
 
 
 @dataclass(frozen=True)
 class StackLayer:
-    """One layer of the measured stack, or its metal backing."""
+    """One layer of the measured stack, or its metal backing.
+
+    Attributes:
+        name: The layer's name.
+        thickness_m: The thickness as it was found. It is None for the metal.
+        stated: The layer's description, in words.
+        values: The values that are not exact.
+        stack: The number of its stack, since a dataset's measurements may have different ones.
+    """
 
     name: str
-    thickness_m: float | None  # as it was found; None for the metal
-    stated: str  # in words
+    thickness_m: float | None
+    stated: str
     values: tuple[LayerRow, ...] = ()
-    stack: int = 1  # the measurements of a dataset may have different ones
+    stack: int = 1
 
 
 @dataclass(frozen=True)
 class Result:
-    """A material's parameters, with time factor exp(+jωt): loss is a negative imaginary part."""
+    """A material's parameters, with time factor exp(+jωt): loss is a negative imaginary part.
+
+    `result["eps"]` is short for `result.parameters["eps"].value`. P is the length of
+    `fitted_names`, and an axis of length 2P runs re₁, im₁, re₂, im₂ and so on.
+
+    Attributes:
+        model: The model that was named or chosen.
+        frequency_hz: The frequencies, rising, as [frequency].
+        parameters: The model's parameters by name, and those that are derived from them.
+        flags: A mask [frequency] for each flag that is raised somewhere.
+        poses: The measured and the fitted S of each pose.
+        residual: The rms difference in S over the fitted entries, as [frequency].
+        notes: Sentences on what was found, and on what to do about it.
+        provenance: Facts about the source, the sample, the fixture and the calibration.
+        scores: How well each S-parameter is reproduced.
+        geometry: The value and the standard deviation of what the data gave, such as
+            `thickness_m` and `axes_degrees`.
+        verification: The outcome of the key `expected`.
+        partial_flags: The flags that concern only some parameters, whose `valid` allows for them.
+            Any other flag that clears `valid` clears that of every parameter.
+        covariance: The covariance of the parameters, as [frequency, 2P, 2P]. It is None in a
+            result of the first release.
+        assumptions: Sentences on what the data could not test.
+        layer: The laws of `fit: law`, as a layer of a stack file.
+        response: The calibrated R and T of each pose, and the figures that follow from them.
+        limits: The outcome of each item of the key `limits`.
+        shared_errors: What each error that the frequencies share does to the parameters, as
+            [frequency, 2P, error]. It is None in a result that an earlier release saved.
+        layers: The stack from the front, if the sample has layers or lies among any.
+        shared_sources: The budget's names for the first of the shared errors.
+        errors_in_s: Each source's rms deviation of S, as [frequency].
+    """
 
     model: str
     frequency_hz: Real
     parameters: Mapping[str, Parameter]
-    flags: Mapping[str, Mask]  # only those raised somewhere
+    flags: Mapping[str, Mask]
     poses: tuple[PoseFit, ...]
-    residual: Real  # rms in S over the fitted entries
+    residual: Real
     notes: tuple[str, ...]
     provenance: Mapping[str, Any] = field(default_factory=dict)
     scores: tuple[Score, ...] = ()
-    # Value and standard deviation of what the data gave, such as thickness_m and axes_degrees.
     geometry: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    verification: Verification | None = None  # for a dataset with the key `expected`
-    # These flags concern only some parameters, whose `valid` allows for them already. Any other
-    # flag that clears `valid` clears that of every parameter.
+    verification: Verification | None = None
     partial_flags: tuple[str, ...] = ()
-    # [frequency, 2P, 2P] for the model's own P parameters, in the order re₁, im₁, re₂, im₂ ...
     covariance: Real | None = None
-    assumptions: tuple[str, ...] = ()  # sentences on what the data could not test
-    layer: str | None = None  # the laws of `fit: law`, as a layer of a stack file
-    response: tuple[Response, ...] = ()  # calibrated R and T, and their figures, for each pose
-    limits: tuple[LimitTest, ...] = ()  # for a dataset with the key `limits`
-    # [frequency, 2P, error]: what each error that the frequencies share does to those parts.
+    assumptions: tuple[str, ...] = ()
+    layer: str | None = None
+    response: tuple[Response, ...] = ()
+    limits: tuple[LimitTest, ...] = ()
     shared_errors: Real | None = None
-    layers: tuple[StackLayer, ...] = ()  # from the front, if the sample has any or lies among any
-    shared_sources: tuple[str, ...] = ()  # in the budget, of the first of those errors
-    errors_in_s: Mapping[str, Real] | None = None  # each source's rms deviation of S, [frequency]
+    layers: tuple[StackLayer, ...] = ()
+    shared_sources: tuple[str, ...] = ()
+    errors_in_s: Mapping[str, Real] | None = None
 
     def __post_init__(self) -> None:
         common = {name: x for name, x in self.flags.items() if name not in self.partial_flags}
@@ -346,7 +440,10 @@ class Result:
         return pandas.DataFrame(self.columns())
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the whole result into one file, such as ptfe.npz, which `Result.load` reads."""
+        """Write the whole result into one file, such as ptfe.npz, which `Result.load` reads.
+
+        A file that exists is replaced only with `overwrite`.
+        """
         result_file.save(self, Path(path), overwrite)
 
     @classmethod
@@ -357,6 +454,7 @@ class Result:
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the data came from a simulated bench or a prediction."""
         return bool(self.provenance.get("simulated"))
 
     @property

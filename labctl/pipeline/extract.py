@@ -51,10 +51,19 @@ def extract(
 ) -> Result:
     """Fit a material model to a data file, a dataset, a run's folder or networks.
 
-    The arguments replace the dataset's keys of the same names, and `keys` any others. `thickness`
-    carries its unit, as "3.2 mm"; `estimate` is a rough εμ; and `fit` names any of "thickness",
-    "axes", "beam" and "law". With no model named, the simplest that the data support is chosen.
-    Writes nothing. Raises `InputError` for anything that the caller can put right.
+    The arguments replace the dataset's keys of the same names. Nothing is written.
+
+    Args:
+        path: A data file, a dataset, a run's folder, a scikit-rf network, or a list of networks.
+        model: The model's name. With none, the simplest that the data support is chosen.
+        thickness: The sample's thickness with its unit, as "3.2 mm".
+        fixture: "free-space", "coax", or a waveguide such as "WR-90".
+        estimate: A rough εμ, which settles a tie between branches.
+        fit: Any of "thickness", "axes", "beam" and "law".
+        keys: Any other keys of a dataset, as {"uncertainty.thickness": "5 um"}.
+
+    Raises:
+        InputError: For anything that the caller can put right.
     """
     named = {
         "model": model,

@@ -44,12 +44,16 @@ class Study:
 def predict(
     path: str | os.PathLike[str] | Mapping[str, object], *, keys: Mapping[str, object] | None = None
 ) -> Prediction:
-    """Solve the stack that a YAML file describes, or a dict with the same keys.
+    """Solve a stack of layers and sheets. Nothing is written.
 
-    In a dict, a layer's `result` may be a `Result`, and its `eps` or `mu` an array over the
-    frequencies. `keys` replace keys of the stack, like {"layers.2.thickness": "3 mm"}.
+    Args:
+        path: A stack file, or a dict with the same keys. In a dict, a layer's `result` may be a
+            `Result`, and its `eps` or `mu` an array [frequency] or [frequency, 3]. Three plain
+            values always mean x, y and z.
+        keys: Keys that replace the stack's, as {"layers.2.thickness": "3 mm"}.
 
-    This writes nothing. It raises `InputError` for anything that the caller can put right.
+    Raises:
+        InputError: For anything that the caller can put right.
     """
     if isinstance(path, Mapping):
         found = studied(stack_from_python(path, keys or {}), Path("stack")).prediction

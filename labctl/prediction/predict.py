@@ -41,24 +41,34 @@ _MAX_HELD = 400_000  # layers times points at once; as whole matrices they fill 
 
 @dataclass(frozen=True)
 class Prediction:
-    """A prediction holds a stack's `s[pose, frequency, 4, 4]`.
+    """The predicted S of a stack, and the figures that follow from it.
 
-    The ports are front TE, front TM, back TE and back TM.
+    Attributes:
+        frequency_hz: The frequencies, as [frequency].
+        poses: θ and φ of each pose, in degrees.
+        s: S as [pose, frequency, 4, 4]. The ports are front TE, front TM, back TE and back TM.
+        thickness: That of the whole stack, in metres.
+        warnings: Sentences on any entry that is used beyond what its model is good for.
+        on_metal: Whether the stack has a metal backing.
+        equivalent: The media of the key `equivalent`, one for each angle and polarization.
+        beam: The beam through which `s` is seen. It is None for a plane wave.
+        limits: The outcome of each item of the key `limits`.
+        passing_share: The yield, for a stack with limits and tolerances.
+        variation: The columns of variation.csv, for a stack with steps.
+        spread: The standard deviations that tolerances give to the figures of the response.
     """
 
     frequency_hz: Real
-    poses: tuple[tuple[float, float], ...]  # θ and φ in degrees
+    poses: tuple[tuple[float, float], ...]
     s: Complex
-    thickness: float  # m
-    warnings: tuple[str, ...] = ()  # where an entry is used beyond what its model is good for
+    thickness: float
+    warnings: tuple[str, ...] = ()
     on_metal: bool = False
-    equivalent: tuple[EquivalentMedia, ...] = ()  # one for each angle and polarization asked for
-    beam: Beam | None = None  # through which `s` is seen; None for a plane wave
-    limits: tuple[LimitTest, ...] = ()  # for a stack with the key `limits`
-    passing_share: float | None = None  # the yield, for a stack with limits and tolerances
-    # The columns of variation.csv, for a stack with steps.
+    equivalent: tuple[EquivalentMedia, ...] = ()
+    beam: Beam | None = None
+    limits: tuple[LimitTest, ...] = ()
+    passing_share: float | None = None
     variation: Columns | None = field(default=None, repr=False)
-    # The standard deviations that tolerances give to the figures of the response.
     spread: Mapping[CurveKey, Real] | None = field(default=None, repr=False)
 
     @cached_property

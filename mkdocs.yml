@@ -1,0 +1,72 @@
+site_name: labctl
+strict: true
+use_directory_urls: false    # so that site/index.html opens with no server
+hooks: [scripts/site_hooks.py]
+watch: [README.md, configs, labctl]
+
+theme:
+  name: material
+  font: false                # a bench's computer is often offline
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+not_in_nav: |
+  /configs/
+  /overview.md
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}    # as on GitHub
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+
+nav:
+  - index.md
+  - Learning: [tutorial.md, first-day.md, python.md, glossary.md]
+  - Jobs: [bands.md, layers.md, laws.md, series.md, budget.md, structures.md, metasurfaces.md, design.md, bumper.md, absorber.md]
+  - Reference:
+      - results.md
+      - report.md
+      - files.md
+      - datasets.md
+      - response.md
+      - uncertainty.md
+      - stacks.md
+      - bench.md
+      - console.md
+      - calibration.md
+      - real-bench.md
+      - beam.md
+      - analysers.md
+      - positioners.md
+      - virtual-bench.md
+      - api.md
+      - accuracy.md
+      - speed.md
+      - changes.md
+  - For maintainers:
+      - contributing.md
+      - architecture.md
+      - methods.md
+      - derivations.md
+      - references.md
