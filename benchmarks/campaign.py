@@ -29,7 +29,7 @@ from instruments.sim.drive import RUNAWAYS
 from instruments.sim.faults import SimulatedFault
 from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
 from labctl.bench.config import Config
-from labctl.bench.hardware import axis_label
+from labctl.bench.config.hardware import axis_label
 from labctl.bench.virtual import VirtualBench
 from labctl.data.readers import read_data
 from tests.benches import EPS, WITHOUT_HOMING, small_bench
@@ -62,7 +62,7 @@ class Keyboard(io.TextIOBase):
 
 
 def command_line(arguments: list[str], log: Path, campaign: Connection) -> None:
-    from labctl.bench import motor
+    from labctl.bench.driving import motor
     from labctl.cli import main, series
     from labctl.series.extraction import in_turn
 
@@ -289,7 +289,7 @@ def one_run(seed: int, folder: Path) -> Counter:
 
 def campaign(seeds: range) -> tuple[Counter, list[str]]:
     """Count what happened in a run for each seed, and describe each run that broke a promise."""
-    slow = ["labctl.cli.running", "labctl.report.page", "scipy.stats", "plotly.offline"]
+    slow = ["labctl.cli.running", "labctl.report.result.page", "scipy.stats", "plotly.offline"]
     PROCESSES.set_forkserver_preload(["tests.benches", *slow])
     seen, broken = Counter(), []
     for seed in seeds:

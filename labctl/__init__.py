@@ -10,7 +10,7 @@ from labctl.version import __version__
 
 if TYPE_CHECKING:
     from instruments.errors import InstrumentError
-    from labctl.bench.scripted import run
+    from labctl.bench.running.scripted import run
     from labctl.correction.calibrated_export import calibrate
     from labctl.errors import InputError
     from labctl.extraction.result import Parameter, Result
@@ -47,7 +47,7 @@ _HOMES = {
     "load": "labctl.loading.networks",
     "plot": "labctl.report.notebook",
     "predict": "labctl.pipeline.predict",
-    "run": "labctl.bench.scripted",
+    "run": "labctl.bench.running.scripted",
 }
 
 

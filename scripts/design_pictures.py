@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import labctl
 from labctl.data.schemas.stack_file import StackToDesign
 from labctl.pipeline.design_stack import StackDesign, design_stack
-from labctl.report.figures import COLOURS
+from labctl.report.plots.figures import COLOURS
 
 ROOT = Path(__file__).parents[1]
 RED = "#b3261e"

@@ -8,8 +8,8 @@ import numpy as np
 import labctl
 from instruments.sim.positioners import AXIS_NAMES, DRIVER_OPTIONS, POSITIONERS
 from labctl.bench.config import Config
-from labctl.bench.runner import acquire
-from labctl.bench.session import Bench
+from labctl.bench.driving.session import Bench
+from labctl.bench.running.runner import acquire
 from labctl.bench.virtual import VirtualBench
 from tests.support import OMEGA, demo_truth, demo_with, errors_in_sd, example_content, save_yaml
 

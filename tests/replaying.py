@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 from instruments.errors import InstrumentError
 from instruments.sim.replay import SimulatedReplay
-from labctl.bench.check import Check
+from labctl.bench.checking.check import Check
 from labctl.bench.config import ConfigFile
 from labctl.bench.control import Control
+from labctl.bench.driving.session import Bench
+from labctl.bench.driving.transcript import FORMAT, LABCTL
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Question, RetakeOffer
-from labctl.bench.runner import acquire
-from labctl.bench.session import Bench
-from labctl.bench.transcript import FORMAT, LABCTL
+from labctl.bench.running.runner import acquire
 from labctl.bench.virtual.simulated_operator import with_hands
-from labctl.bench.zeroing import find_zero
 from labctl.data.schemas.documents import parse_value, plain_key
 from labctl.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 import labctl
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from tests.benches import Watcher
 from tests.support import DEMO, C, demo_truth, errors_in_sd, read_table, save_yaml
 

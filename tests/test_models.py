@@ -6,7 +6,7 @@ import yaml
 
 import labctl
 from labctl.bench.config import Config
-from labctl.bench.forecast import deviations
+from labctl.bench.planning.forecast import deviations
 from labctl.extraction.engine import extract_parameters
 from labctl.extraction.models import METASURFACE, MODELS, SHEET, Model, ModelParameter
 from labctl.physics.incidence import Incidence

@@ -10,7 +10,7 @@ import yaml
 
 import labctl
 from labctl.bench.config import ConfigFile
-from labctl.bench.resume import reused_folder
+from labctl.bench.running.resume import reused_folder
 from tests import releases
 from tests.cli.invoking import invoked
 from tests.support import ROOT, read_table

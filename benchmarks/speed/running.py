@@ -9,7 +9,7 @@ import labctl
 from benchmarks.speed.timing import Timer, Work, process
 from labctl.bench.config import Config
 from labctl.bench.events import SweepSaved
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from labctl.bench.virtual import VirtualBench
 from tests.benches import Watcher
 from tests.support import dataset, demo_with

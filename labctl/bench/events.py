@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from instruments.vna import Sweep
-from labctl.bench.steps import Arrangement, Step
+from labctl.bench.planning.steps import Arrangement, Step
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from labctl.cli.workers import on_all_cores
 from labctl.data.files import require_room
 from labctl.errors import InputError
 from labctl.report.comparison import COMPARISON_FILES, summaries, write_comparison
-from labctl.report.comparison_figures import Sample
+from labctl.report.plots.comparison import Sample
 from labctl.report.wording import Summary
 from labctl.series.extraction import Extractor, RowJob
 from labctl.series.table import folder_names

@@ -45,7 +45,7 @@ def run(
     Example: labctl run demo.yaml --out runs/first
     """
     with exit_status():
-        from labctl.bench.transcript import transcript
+        from labctl.bench.driving.transcript import transcript
         from labctl.cli.extracting import given_keys
         from labctl.cli.running import run_config
 
@@ -72,7 +72,7 @@ def check(
     Example: labctl check demo.yaml
     """
     with exit_status():
-        from labctl.bench.transcript import transcript
+        from labctl.bench.driving.transcript import transcript
         from labctl.cli.extracting import given_keys
         from labctl.cli.running import check_config
 
@@ -87,7 +87,7 @@ def zero(config: RequiredConfig, log: Transcript = None) -> None:
     Example: labctl zero demo.yaml
     """
     with exit_status():
-        from labctl.bench.transcript import transcript
+        from labctl.bench.driving.transcript import transcript
         from labctl.cli.running import zero_turntable
 
         with transcript(log):
@@ -108,7 +108,7 @@ def console(
     """
     with exit_status():
         from labctl.bench.config import demo_config
-        from labctl.bench.transcript import transcript
+        from labctl.bench.driving.transcript import transcript
         from labctl.console import open_console
 
         with transcript(log):

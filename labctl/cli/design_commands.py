@@ -10,7 +10,7 @@ from labctl.cli.app import FAILED_VERIFICATION, app, exit_status
 from labctl.cli.predict_commands import Settings, show_study
 
 if TYPE_CHECKING:
-    from labctl.report.design import Chapter
+    from labctl.report.design.files import Chapter
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="For the report and the tables.")]
 
@@ -42,7 +42,7 @@ def design_command(
         if not holds_designs(file):
             raise typer.Exit(_design_stack(file, given, out))
         from labctl.design.layers import study_layers
-        from labctl.report.design_layers import layers_chapter
+        from labctl.report.design.layers import layers_chapter
 
         studies = study_layers(file, converted(given, DesignFile))
         _deliver(file, [layers_chapter(study) for study in studies], out)
@@ -54,7 +54,7 @@ def _design_stack(file: Path, keys: Mapping[str, object], out: Path) -> int:
     from labctl.data.schemas.given_values import converted
     from labctl.data.schemas.stack_file import StackToDesign
     from labctl.pipeline.design_stack import design_stack
-    from labctl.report import design_stack as report
+    from labctl.report.design import stack as report
 
     stack = StackToDesign.load(file, converted(keys, StackToDesign))
     require_room(out, report.DESIGN_FILES)
@@ -85,14 +85,14 @@ def lattice_command(
     """
     with exit_status():
         from labctl.design.lattice import study_lattices
-        from labctl.report.design_lattice import lattice_chapter
+        from labctl.report.design.lattice import lattice_chapter
 
         _deliver(file, [lattice_chapter(study) for study in study_lattices(file)], out)
 
 
 def _deliver(source: Path, chapters: Sequence["Chapter"], out: Path) -> None:
     from labctl.cli.terminal import say
-    from labctl.report.design import write_chapters
+    from labctl.report.design.files import write_chapters
 
     names = write_chapters(source.name, chapters, out)
     for number, chapter in enumerate(chapters, start=1):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from labctl.bench.checking.expectation import Expectation, Planner
+from labctl.bench.checking.trial_sweeps import LEAST_MARGIN_DB
 from labctl.bench.config import ConfigFile
-from labctl.bench.expectation import Expectation, Planner
-from labctl.bench.trial_sweeps import LEAST_MARGIN_DB
 from labctl.cli.operator import TerminalOperator
 from labctl.data.units import LENGTH
 from labctl.errors import InputError

@@ -83,7 +83,7 @@ def extract_inputs(
 
 def _is_output(path: Path) -> bool:
     """Tell whether a path is one of the transcripts, results or comparisons that lie among runs."""
-    from labctl.bench.transcript import is_transcript
+    from labctl.bench.driving.transcript import is_transcript
     from labctl.report.comparison import COMPARISON_FILES
     from labctl.series.files import STATISTICS_FILE
 

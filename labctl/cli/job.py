@@ -23,7 +23,7 @@ class Job:
     def run(self) -> Result:
         if self.folder is None:
             return extract(self.source, keys=self.keys)
-        from labctl.report.overlay import predicted_overlay  # brings all of prediction
+        from labctl.report.plots.overlay import predicted_overlay  # brings all of prediction
 
         require_room(self.folder, [*ALL_RESULT_FILES, *self.exports])
         result = extract(self.source, keys=self.keys)

@@ -7,6 +7,7 @@ from typing import Self
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from labctl.bench.config.hardware import axis_label
 from labctl.bench.events import (
     Connected,
     Event,
@@ -18,7 +19,6 @@ from labctl.bench.events import (
     RetakeOffer,
     SweepSaved,
 )
-from labctl.bench.hardware import axis_label
 from labctl.cli.terminal import plain_console
 from labctl.errors import InputError
 from labctl.report.wording import duration, printable

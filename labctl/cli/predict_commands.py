@@ -45,8 +45,8 @@ def predict_command(
         from labctl.pipeline.predict import studied
         from labctl.prediction.angle_sweep import angle_sweeps
         from labctl.prediction.predict import save_prediction
-        from labctl.report import prediction as report
-        from labctl.report.prediction_findings import variation_lines, variation_tables
+        from labctl.report.prediction import page as report
+        from labctl.report.prediction.findings import variation_lines, variation_tables
 
         stated = VariedStack.load(stack, converted(given_keys(keys or [], {}), VariedStack))
         study = studied(stated, stack)
@@ -82,7 +82,7 @@ def predict_command(
 def show_study(study: "Study") -> None:
     """Print the headline figures, the verdicts and the yield."""
     from labctl.cli.terminal import say, show_table
-    from labctl.report import prediction_findings as findings
+    from labctl.report.prediction import findings
 
     say(findings.headline_caption(study.prediction))
     show_table(*findings.headline_table(study.prediction))

@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from labctl.bench import forecast
-from labctl.bench.check import Check
-from labctl.bench.conclusion import conclude
+from labctl.bench.checking.check import Check
 from labctl.bench.config import Config, ConfigFile
+from labctl.bench.config.hardware import SIMULATED, axis_label
 from labctl.bench.control import Control
+from labctl.bench.driving.session import Bench
+from labctl.bench.driving.transcript import Transcript
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Operator
-from labctl.bench.hardware import SIMULATED, axis_label
-from labctl.bench.runner import acquire
-from labctl.bench.session import Bench
-from labctl.bench.transcript import Transcript
-from labctl.bench.worker_thread import work_the_bench
-from labctl.bench.zeroing import find_zero
+from labctl.bench.planning import forecast
+from labctl.bench.running.conclusion import conclude
+from labctl.bench.running.runner import acquire
+from labctl.bench.running.worker_thread import work_the_bench
 from labctl.cli.app import FAILED_VERIFICATION
 from labctl.cli.expectation import expectation_facts, show_expectation
 from labctl.cli.operator import TerminalOperator, has_terminal

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from labctl.bench.conclusion import conclude_series
+from labctl.bench.running.conclusion import conclude_series
 from labctl.cli.app import BAD_INPUT, FAILED_VERIFICATION
 from labctl.cli.batch import run_all
 from labctl.cli.terminal import batch_progress, say, show_json, show_table
 from labctl.data.files import require_room
 from labctl.report import wording
-from labctl.report.comparison_figures import Sample
 from labctl.report.keeping import Stored
+from labctl.report.plots.comparison import Sample
 from labctl.series.extraction import RESULTS_FOLDER, RowJob
 from labctl.series.files import SERIES_FILES, extract_series, keep_series
 from labctl.series.statistics import Series

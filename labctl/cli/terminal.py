@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING
 import typer
 
 from labctl.extraction.models import LAYERS
-from labctl.report import layers, wording
-from labctl.report.tensors import principal_lines
+from labctl.report import wording
+from labctl.report.result import layers
+from labctl.report.result.tensors import principal_lines
 from labctl.report.wording import printable
 
 if TYPE_CHECKING:

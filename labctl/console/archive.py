@@ -11,8 +11,8 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from labctl.bench.conclusion import conclude_series, store
-from labctl.bench.locks import folder_lock
+from labctl.bench.driving.locks import folder_lock
+from labctl.bench.running.conclusion import conclude_series, store
 from labctl.console.history import new_folder, past_runs
 from labctl.console.state import Outcome, SeriesOutcome, State
 from labctl.data.results import summary
@@ -20,7 +20,7 @@ from labctl.data.stored_result import StoredResult
 from labctl.errors import InputError
 from labctl.pipeline.extract import extract
 from labctl.report import write_result
-from labctl.report.comparison_figures import Sample
+from labctl.report.plots.comparison import Sample
 from labctl.series.extraction import RowJob, in_turn
 from labctl.series.files import extract_series, keep_series
 from labctl.series.statistics import Series

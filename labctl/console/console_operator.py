@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from labctl.bench import events
+from labctl.bench.config.hardware import axis_label
 from labctl.bench.control import Control
 from labctl.bench.events import (
     Connected,
@@ -15,7 +16,6 @@ from labctl.bench.events import (
     RetakeOffer,
     SweepSaved,
 )
-from labctl.bench.hardware import axis_label
 from labctl.console.state import Message, Question, State
 
 _POLL_S = 0.02

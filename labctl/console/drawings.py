@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from labctl.arrays import Complex, Mask, Real, spread_over
-from labctl.bench.steps import Setup, Step
+from labctl.bench.planning.steps import Setup, Step
 from labctl.console.previews import Preview
 from labctl.console.traces import decibels
 from labctl.console.widgets.chart import Band, Curve, Drawing
@@ -15,8 +15,8 @@ from labctl.console.widgets.text import ACCENT, CURVES, DIM, TONES
 from labctl.data.stored_result import StoredResult
 from labctl.extraction.response import KINDS
 from labctl.extraction.result import PoseFit, Result
+from labctl.report.plots.time_response import DEPTH_DB, Echoes
 from labctl.report.quantities import entry_name
-from labctl.report.time_response import DEPTH_DB, Echoes
 
 Pair = tuple[Drawing, Drawing]
 _PARTS: dict[str, Callable[[Complex], Real]] = {"Re": np.real, "Im": np.imag}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from labctl.bench.config import CONFIG_FILE, Config, ConfigFile
-from labctl.bench.hardware import SIMULATED
+from labctl.bench.config.hardware import SIMULATED
 from labctl.console.field import Field
 from labctl.console.report_entry import further_fields, further_keys, further_values
 from labctl.console.setup_content import value_at

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from labctl.bench.config import CONFIG_FILE, Config
-from labctl.bench.plan import plan_steps
-from labctl.bench.record import MANIFEST_FILE, read_manifest
+from labctl.bench.planning.plan import plan_steps
+from labctl.bench.running.record import MANIFEST_FILE, read_manifest
 from labctl.console.entry import thickness_text
 from labctl.data.files import read_text
 from labctl.data.limits import MAX_JSON_BYTES

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Self
 
 from labctl.bench.config import ConfigFile, demo_config
-from labctl.bench.hardware import SIMULATED
+from labctl.bench.config.hardware import SIMULATED
 from labctl.console.archive import Archive
 from labctl.console.entry import is_all_simulated
 from labctl.console.measuring import Measuring

@@ -7,13 +7,13 @@ from itertools import groupby, takewhile
 from pathlib import Path
 
 from labctl.bench.config import ConfigFile
-from labctl.bench.coverage import is_turned_by_hand
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import SweepSaved
-from labctl.bench.forecast import schedule
-from labctl.bench.resume import reused_folder, standards_kept_in
-from labctl.bench.runner import Run, checked_plan
-from labctl.bench.session import Bench
-from labctl.bench.steps import Arrangement, Setup, Step
+from labctl.bench.planning.coverage import is_turned_by_hand
+from labctl.bench.planning.forecast import schedule
+from labctl.bench.planning.steps import Arrangement, Setup, Step
+from labctl.bench.running.resume import reused_folder, standards_kept_in
+from labctl.bench.running.runner import Run, checked_plan
 from labctl.console import entry
 from labctl.console.archive import Archive
 from labctl.console.history import new_folder

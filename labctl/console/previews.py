@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.arrays import Complex, Real
-from labctl.bench.steps import Arrangement, Setup, Step
+from labctl.bench.planning.steps import Arrangement, Setup, Step
 from labctl.console.traces import decibels
 from labctl.data.readers import read_data
 

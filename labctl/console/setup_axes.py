@@ -2,10 +2,9 @@
 
 from itertools import chain, count
 
-from labctl.bench import controller_commands
-from labctl.bench.config import Config
-from labctl.bench.hardware import OPERATOR, SIMULATED
-from labctl.bench.yaml_text import yaml_text
+from labctl.bench.config import Config, controller_commands
+from labctl.bench.config.hardware import OPERATOR, SIMULATED
+from labctl.bench.config.yaml_text import yaml_text
 from labctl.console.setup_content import Content, changed, field_value, value_at, visa_address
 from labctl.console.setup_fields import AXES, BY_HAND, FIXED, NONE, Values, has_motor
 from labctl.errors import InputError

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from labctl.bench.config import Config
-from labctl.bench.hardware import SIMULATED
+from labctl.bench.config.hardware import SIMULATED
 from labctl.data.schemas.documents import plain_key, with_value
 from labctl.data.schemas.given_values import Typed, converted
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from instruments import positioner, vna
-from labctl.bench.hardware import SIMULATED, SLIDES, axis_label
+from labctl.bench.config.hardware import SIMULATED, SLIDES, axis_label
 from labctl.console import entry
 from labctl.console.field import Field
 

@@ -7,9 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from labctl.bench.config import Config, ConfigFile, examples_folder
-from labctl.bench.earlier_results import with_absolute_paths
-from labctl.bench.hardware import SIMULATED
-from labctl.bench.runner import checked_plan
+from labctl.bench.config.earlier_results import with_absolute_paths
+from labctl.bench.config.hardware import SIMULATED
+from labctl.bench.running.runner import checked_plan
 from labctl.console.entry import require_unchanged, simulated_eps
 from labctl.console.kept_comments import with_content
 from labctl.console.setup_axes import DRIVE_KEYS, drive_texts, with_drives

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from labctl.bench.yaml_text import yaml_text
+from labctl.bench.config.yaml_text import yaml_text
 from labctl.data.schemas.documents import parse_value
 from labctl.errors import InputError
 

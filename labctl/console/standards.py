@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from labctl.bench.steps import Arrangement, Setup, Step
+from labctl.bench.planning.steps import Arrangement, Setup, Step
 from labctl.correction.live_check import standards_quality
 from labctl.data.schemas.dataset import DATASET_FILE, Dataset
 from labctl.errors import InputError

@@ -12,7 +12,7 @@ from instruments.errors import InstrumentError
 from instruments.vna import Sweep, SweepSettings
 from labctl.bench.config import ConfigFile
 from labctl.bench.events import Finding
-from labctl.bench.steps import Arrangement, Step
+from labctl.bench.planning.steps import Arrangement, Step
 from labctl.console.history import PastRun
 from labctl.console.previews import Preview
 from labctl.console.traces import Trace

@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from instruments.errors import InstrumentError
-from labctl.bench.check import Check
+from labctl.bench.checking.check import Check
 from labctl.bench.config import Config
-from labctl.bench.coverage import horn_settings
+from labctl.bench.config.hardware import axis_label
+from labctl.bench.driving.session import Bench
+from labctl.bench.driving.transcript import Transcript
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Finding, Request
-from labctl.bench.hardware import axis_label
-from labctl.bench.limits import require_reachable
-from labctl.bench.session import Bench
-from labctl.bench.steps import Arrangement, Setup
-from labctl.bench.transcript import Transcript
-from labctl.bench.zeroing import find_zero
+from labctl.bench.planning.coverage import horn_settings
+from labctl.bench.planning.limits import require_reachable
+from labctl.bench.planning.steps import Arrangement, Setup
 from labctl.console.console_operator import ConsoleOperator
 from labctl.console.state import State
 from labctl.console.traces import trace_of

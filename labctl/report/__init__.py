@@ -25,7 +25,7 @@ from labctl.extraction.models import BLOCH
 from labctl.extraction.result import Result
 
 if TYPE_CHECKING:
-    from labctl.report.overlay import Overlay
+    from labctl.report.plots.overlay import Overlay
 
 # Every release has written these. They are written last, so a folder that has them is whole.
 RESULT_FILES = _TABLE, _SUMMARY, REPORT_FILE = "parameters.csv", "summary.json", "report.html"
@@ -47,7 +47,7 @@ def result_texts(
     """Return the name of each of a result's files, with a function that gives its text."""
 
     def report() -> str:
-        from labctl.report.page import report_html
+        from labctl.report.result.page import report_html
 
         return report_html(result, overlay)
 

@@ -11,15 +11,15 @@ from labctl.data.files import require_room, write_text
 from labctl.extraction.response import KINDS
 from labctl.extraction.result import Result
 from labctl.report import html, wording
-from labctl.report.comparison_figures import (
+from labctl.report.plots.comparison import (
     Sample,
     compared_parameters,
     compared_response,
     has_any_model,
     shared_axis,
 )
-from labctl.report.figures import Figure, figure
-from labctl.report.record import thicknesses
+from labctl.report.plots.figures import Figure, figure
+from labctl.report.result.record import thicknesses
 from labctl.report.wording import VALUE_COLUMNS, Summary, without_empty_column
 
 COMPARISON_FILES = ("comparison.csv", "comparison.html")

@@ -20,8 +20,8 @@ from labctl.errors import InputError
 from labctl.extraction.models import LAYERS, MODELS, NONE, SHEET
 from labctl.extraction.result import Result
 from labctl.report import MATRICES_FILE
-from labctl.report.images import IMAGE_KINDS, write_images
-from labctl.report.overlay import Overlay
+from labctl.report.plots.images import IMAGE_KINDS, write_images
+from labctl.report.plots.overlay import Overlay
 from labctl.version import __version__
 
 _NOISE_IN_LOSS = 3  # deviations of gain that are written as no loss; a point with more is left out

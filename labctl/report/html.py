@@ -7,7 +7,7 @@ from importlib.resources import files
 from string import Template
 from typing import Literal
 
-from labctl.report.figures import Figure
+from labctl.report.plots.figures import Figure
 
 Tone = Literal["good", "caution", "bad", "neutral"]
 

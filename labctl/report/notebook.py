@@ -6,15 +6,15 @@ from typing import Any
 
 from labctl.errors import InputError
 from labctl.extraction.result import Result
-from labctl.report.comparison_figures import (
+from labctl.report.plots.comparison import (
     Sample,
     compared_parameters,
     compared_response,
     shared_axis,
 )
-from labctl.report.figures import Figure, Panel, figure
-from labctl.report.parameter_figures import overview_rows
-from labctl.report.response_figures import frequency_panels
+from labctl.report.plots.figures import Figure, Panel, figure
+from labctl.report.plots.parameters import overview_rows
+from labctl.report.plots.response import frequency_panels
 
 
 def plot(result: Result | Iterable[Result] | Mapping[str, Result], *parameters: str) -> Any:

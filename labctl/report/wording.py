@@ -10,7 +10,7 @@ from labctl.data.schemas.dataset import DATASET_FILE
 from labctl.extraction.models import METASURFACE, SHEET
 from labctl.extraction.response import KINDS, is_notable
 from labctl.extraction.result import Result
-from labctl.report.figures import runs
+from labctl.report.plots.figures import runs
 from labctl.report.quantities import POLARIZATIONS, unit_suffix
 
 Summary = dict[str, Any]

@@ -15,8 +15,8 @@ from labctl.loading.inputs import dataset_for
 from labctl.loading.sources import Sources
 from labctl.pipeline.extract import extracted
 from labctl.report import REPORT_FILE, RESPONSE_FILE, result_texts
-from labctl.report.comparison_figures import Sample
 from labctl.report.keeping import keep
+from labctl.report.plots.comparison import Sample
 from labctl.series.table import Row, table_at
 
 RESULTS_FOLDER = "results"  # with a folder for each row

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labctl.arrays import Mask, Real
-from labctl.report.figures import COLOURS, Figure, line, numbers, plain
+from labctl.report.plots.figures import COLOURS, Figure, line, numbers, plain
 from labctl.series.statistics import Quantity, Series, Variable, straight_line
 
 _FAILED, _OUTLIER, _FAINT = "#b3261e", "#e69f00", "#5b6575"

@@ -10,8 +10,8 @@ from labctl.arrays import spread_over
 from labctl.extraction.flags import FLAGS
 from labctl.report import html, wording
 from labctl.report.comparison import curve_figures, outcome_table
-from labctl.report.comparison_figures import Sample
-from labctl.report.conditions import conditions_html
+from labctl.report.plots.comparison import Sample
+from labctl.report.result.conditions import conditions_html
 from labctl.series.figures import series_figures
 from labctl.series.statistics import Series
 from labctl.series.table import FIELD

@@ -14,7 +14,7 @@ import scipy
 from labctl.arrays import Mask, Real
 from labctl.data.readers.cells import half_width
 from labctl.data.units import plain_number
-from labctl.report.comparison_figures import Sample
+from labctl.report.plots.comparison import Sample
 from labctl.report.wording import Summary
 from labctl.series.table import FIELD, Row
 

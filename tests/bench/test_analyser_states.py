@@ -4,7 +4,7 @@ import pytest
 
 import labctl
 from instruments.link import Framing, Link
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from tests.benches import EPS, Watcher, served, small_bench
 from tests.support import errors_in_sd
 

@@ -10,11 +10,11 @@ import labctl
 from instruments.sim.analysers import ANALYSERS
 from instruments.sim.positioners import POSITIONERS
 from labctl.bench.config import Config, ConfigFile
+from labctl.bench.driving.session import Bench
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Request, SweepSaved
-from labctl.bench.runner import acquire
-from labctl.bench.session import Bench
-from labctl.bench.steps import Setup
-from labctl.bench.zeroing import find_zero
+from labctl.bench.planning.steps import Setup
+from labctl.bench.running.runner import acquire
 from labctl.report import write_result
 from tests.benches import EPS, Watcher, assert_is_demo, example, run, small_bench
 from tests.support import demo_with, errors_in_sd, layered, save_yaml

@@ -14,12 +14,12 @@ from instruments import link
 from instruments.errors import InstrumentError
 from instruments.sim.analysers import ANALYSERS
 from instruments.sim.scpi import Fault, ScpiError
-from labctl.bench import reconnect
-from labctl.bench.check import Check
+from labctl.bench.checking.check import Check
 from labctl.bench.config import ConfigFile
 from labctl.bench.control import Control
+from labctl.bench.driving import reconnect
 from labctl.bench.events import Finding, Notice, Question
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from tests.benches import Watcher, example, served, small_bench
 from tests.cli.invoking import invoked
 from tests.support import COMMAND, ROOT, errors_in_sd

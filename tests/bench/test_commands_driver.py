@@ -13,8 +13,8 @@ from instruments.sim.faults import SimulatedFault
 from instruments.sim.simple_controller import SimulatedSimpleController
 from labctl.bench.config import Config, ConfigFile
 from labctl.bench.events import Notice, Request
-from labctl.bench.forecast import warnings
-from labctl.bench.runner import acquire
+from labctl.bench.planning.forecast import warnings
+from labctl.bench.running.runner import acquire
 from labctl.console.setup_fields import settings
 from labctl.console.setup_file import Setup
 from labctl.errors import InputError

@@ -13,10 +13,10 @@ from benchmarks.campaign import campaign
 from instruments.sim.faults import SimulatedFault
 from labctl.bench.config import Config, ConfigFile
 from labctl.bench.control import Control
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import Notice, Request, SweepSaved
-from labctl.bench.runner import Run, acquire
-from labctl.bench.session import Bench
-from labctl.bench.worker_thread import work_the_bench
+from labctl.bench.running.runner import Run, acquire
+from labctl.bench.running.worker_thread import work_the_bench
 from tests.benches import EPS, Watcher, served, small_bench
 from tests.support import errors_in_sd, save_yaml
 

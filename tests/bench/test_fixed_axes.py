@@ -7,11 +7,11 @@ import pytest
 
 import labctl
 from labctl.bench.config import ConfigFile
+from labctl.bench.driving.session import Bench
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Request
-from labctl.bench.forecast import schedule
-from labctl.bench.runner import acquire, checked_plan
-from labctl.bench.session import Bench
-from labctl.bench.zeroing import find_zero
+from labctl.bench.planning.forecast import schedule
+from labctl.bench.running.runner import acquire, checked_plan
 from labctl.errors import InputError
 from tests.benches import Watcher, example
 from tests.support import save_yaml

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.bench import forecast
+from labctl.bench.checking.expectation import Planner
 from labctl.bench.config import Config, ConfigFile
-from labctl.bench.expectation import Planner
+from labctl.bench.planning import forecast
 from labctl.extraction.models import MODELS
 from tests.cli.invoking import invoked
 from tests.support import demo_with, save_yaml

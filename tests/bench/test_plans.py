@@ -3,12 +3,12 @@
 import pytest
 
 import labctl
-from labctl.bench import forecast
 from labctl.bench.config import ConfigFile
-from labctl.bench.planned_dataset import plan_dataset
-from labctl.bench.resume import reused_folder
-from labctl.bench.runner import checked_plan
-from labctl.bench.steps import Repeat, Setup
+from labctl.bench.planning import forecast
+from labctl.bench.planning.planned_dataset import plan_dataset
+from labctl.bench.planning.steps import Repeat, Setup
+from labctl.bench.running.resume import reused_folder
+from labctl.bench.running.runner import checked_plan
 from tests.benches import example
 from tests.support import ROOT, save_yaml
 

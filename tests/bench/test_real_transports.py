@@ -11,7 +11,7 @@ from instruments.sim.faults import SimulatedFault
 from labctl.bench.config import Config
 from labctl.bench.control import Control
 from labctl.bench.events import Notice
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from labctl.bench.virtual import VirtualBench
 from tests.benches import EPS, Watcher, small_bench
 from tests.instruments.clock import PATIENCE_S, wait_until

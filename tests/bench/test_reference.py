@@ -15,11 +15,11 @@ from instruments.positioner import controller, grbl
 from instruments.sim import SimulatedAxis
 from instruments.sim.faults import SimulatedFault
 from instruments.sim.positioners import POSITIONERS
-from labctl.bench import motor
+from labctl.bench.driving import motor
+from labctl.bench.driving.locks import instrument_lock
+from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Homing, Moved, Notice, Request, SweepSaved
-from labctl.bench.locks import instrument_lock
-from labctl.bench.runner import acquire
-from labctl.bench.zeroing import find_zero
+from labctl.bench.running.runner import acquire
 from labctl.errors import InputError
 from tests.benches import EPS, Person, Watcher, rigged, served, small_bench
 from tests.instruments.clock import wait_until

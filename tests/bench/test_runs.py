@@ -8,10 +8,10 @@ import pytest
 
 import labctl
 from labctl.bench.config import ConfigFile
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import SweepSaved
-from labctl.bench.runner import Run
-from labctl.bench.session import Bench
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.planning.steps import Arrangement, Setup
+from labctl.bench.running.runner import Run
 from labctl.bench.virtual.scene import Scene
 from labctl.data.readers import read_data
 from tests.benches import Watcher, assert_is_demo, run

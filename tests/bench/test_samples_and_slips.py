@@ -9,10 +9,10 @@ import pytest
 
 import labctl
 from labctl.bench.config import ConfigFile
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import Notice, Request, RetakeOffer, SweepSaved
-from labctl.bench.runner import Run, acquire
-from labctl.bench.session import Bench
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.planning.steps import Arrangement, Setup
+from labctl.bench.running.runner import Run, acquire
 from labctl.bench.virtual.scene import Scene
 from labctl.cli.operator import TerminalOperator
 from labctl.data.schemas.dataset import Dataset

@@ -8,10 +8,10 @@ from calibration.drift import Change, Drift
 from calibration.two_horns import TwoHorns
 from labctl.bench.config import ConfigFile
 from labctl.bench.control import Control
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import Request, RetakeOffer, SweepSaved
-from labctl.bench.forecast import schedule
-from labctl.bench.runner import acquire, checked_plan
-from labctl.bench.session import Bench
+from labctl.bench.planning.forecast import schedule
+from labctl.bench.running.runner import acquire, checked_plan
 from labctl.correction.drift import Repeated, drift_of
 from labctl.errors import InputError
 from tests.benches import Watcher, example

@@ -5,10 +5,10 @@ import pytest
 from instruments.errors import InstrumentError
 from instruments.sim import SimulatedAxis, SimulatedEsp301
 from labctl.bench.config import Config
+from labctl.bench.driving.session import Bench
 from labctl.bench.events import Request
-from labctl.bench.plan import plan_steps
-from labctl.bench.runner import require_room_for
-from labctl.bench.session import Bench
+from labctl.bench.planning.plan import plan_steps
+from labctl.bench.running.runner import require_room_for
 from labctl.errors import InputError
 from tests.benches import Watcher
 from tests.support import demo_with

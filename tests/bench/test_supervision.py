@@ -20,9 +20,9 @@ from instruments.positioner.supervision import HomingWatch, Motion, Runaway
 from instruments.positioner.watched import Watched
 from instruments.sim import SimulatedAxis
 from instruments.sim.faults import SimulatedFault
-from labctl.bench import motor
+from labctl.bench.driving import motor
 from labctl.bench.events import Homing, Notice, SweepSaved
-from labctl.bench.runner import acquire
+from labctl.bench.running.runner import acquire
 from labctl.cli.app import app
 from labctl.errors import InputError
 from tests.benches import Person, Watcher, rigged, served, small_bench

@@ -11,9 +11,9 @@ from instruments import positioner, vna
 from instruments.errors import InstrumentError, PassingFault
 from instruments.link import Connection, Framing, Link
 from instruments.sim.replay import SimulatedReplay
-from labctl.bench import transcript as transcripts
-from labctl.bench.runner import acquire
-from labctl.bench.transcript import Transcript, transcript
+from labctl.bench.driving import transcript as transcripts
+from labctl.bench.driving.transcript import Transcript, transcript
+from labctl.bench.running.runner import acquire
 from labctl.errors import InputError
 from labctl.version import __version__
 from tests.benches import Watcher, small_bench

@@ -8,7 +8,7 @@ import pytest
 import labctl
 from instruments.sim import Stimulus
 from labctl.bench.config import Config, ConfigFile, examples_folder
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.planning.steps import Arrangement, Setup
 from labctl.bench.virtual.axes import Stance
 from labctl.bench.virtual.holder import Contents
 from labctl.bench.virtual.real_path import RealPath

@@ -6,8 +6,8 @@ import pytest
 import labctl
 from instruments.sim import Stimulus
 from labctl.bench.config import Config
-from labctl.bench.runner import acquire
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.planning.steps import Arrangement, Setup
+from labctl.bench.running.runner import acquire
 from labctl.bench.virtual.scene import Scene
 from labctl.data.readers import read_data
 from tests.benches import EPS, Watcher, small_bench

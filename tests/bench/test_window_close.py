@@ -2,8 +2,8 @@
 
 import pytest
 
-from labctl.bench import window_close
 from labctl.bench.control import Control
+from labctl.bench.driving import window_close
 
 
 @pytest.mark.parametrize(("event", "stops"), [(0, False), (2, True), (5, True), (6, True)])

@@ -13,7 +13,7 @@ import pytest
 
 import labctl
 from labctl.bench.config import examples_folder
-from labctl.bench.transcript import Transcript, transcript
+from labctl.bench.driving.transcript import Transcript, transcript
 from labctl.cli.workers import on_all_cores
 from labctl.report import write_result
 from labctl.report.comparison import write_comparison

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.planning.steps import Arrangement, Setup
 from labctl.bench.virtual import Hands
 from labctl.data.stored_result import StoredResult
 from tests.benches import EPS

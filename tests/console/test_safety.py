@@ -9,8 +9,8 @@ import time
 import pytest
 
 from instruments.errors import InstrumentError
-from labctl.bench import session
-from labctl.bench.record import Record
+from labctl.bench.driving import session
+from labctl.bench.running.record import Record
 from labctl.console import open_console
 from labctl.console.pages.bench import BenchPage
 from labctl.console.widgets import dialogs

@@ -14,7 +14,7 @@ from labctl.data.schemas.documents import parse_value, validated
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.stack_file import StackFile
 from labctl.errors import InputError
-from labctl.report.conditions import conditions_html
+from labctl.report.result.conditions import conditions_html
 from tests.support import X_BAND, airy, save
 
 CONFIG = examples_folder() / "in-line.yaml"

@@ -10,7 +10,7 @@ import yaml
 from scipy.stats import norm
 
 import labctl
-from labctl.bench.conclusion import store
+from labctl.bench.running.conclusion import store
 from labctl.data.schemas.stack_file import StackToDesign
 from labctl.pipeline.design_stack import design_stack
 from tests.cli.invoking import invoked

@@ -15,7 +15,7 @@ from labctl.physics.incidence import IS_CROSS_POLARIZED, Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
 from labctl.report import write_result
-from labctl.report.parameter_figures import plotted_names
+from labctl.report.plots.parameters import plotted_names
 from tests.support import ROOT, dataset, errors_in_sd, example_content, noisy, observe, save_yaml
 
 F = np.linspace(8.2e9, 12.4e9, 15)

@@ -11,7 +11,7 @@ from instruments.sim.analysers import ANALYSERS
 from instruments.sim.scene import Waves
 from instruments.sim.vna.pna import SimulatedStreamline
 from instruments.vna.switch_terms import is_raw
-from labctl.bench.analyser import SweepSpec
+from labctl.bench.config.analyser import SweepSpec
 from tests.instruments.analyser_bench import (
     CMT,
     ENA,

@@ -9,7 +9,7 @@ import labctl
 from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.report import write_result
-from labctl.report.pose_figures import pose_figures
+from labctl.report.plots.poses import pose_figures
 from tests.support import X_BAND, airy, dataset, layered, noisy, save, save_yaml
 
 F = np.linspace(2e9, 18e9, 401)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.report.prediction_figures import power_shares
+from labctl.report.prediction.figures import power_shares
 from tests.physics.stacks import BAND, F, invoked, predicted
 from tests.support import ROOT, C, layered, save_yaml
 

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import numpy as np
 
 from labctl.extraction.result import Parameter, PoseFit, Result
-from labctl.report.page import report_html
+from labctl.report.result.page import report_html
 from tests.support import X_BAND, airy
 
 HOSTILE = "<img src=x onerror=alert(1)> [bold]=1+1;*RST"

@@ -8,7 +8,7 @@ from html import unescape
 
 import pytest
 
-from labctl.report.page import report_html
+from labctl.report.result.page import report_html
 from tests.report.results import HOSTILE, made, parameter, pose
 from tests.support import X_BAND
 

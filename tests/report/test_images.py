@@ -7,9 +7,9 @@ from matplotlib.image import imread
 from labctl import InputError
 from labctl.extraction.result import Parameter
 from labctl.report import write_result
-from labctl.report.images import drawn, image
 from labctl.report.notebook import plot
-from labctl.report.parameter_figures import parameter_figures
+from labctl.report.plots.images import drawn, image
+from labctl.report.plots.parameters import parameter_figures
 from tests.report.results import Page, made, parameter
 from tests.support import X_BAND
 

@@ -8,7 +8,7 @@ import labctl
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.quantity import loss_tangent
 from labctl.extraction.result import Score
-from labctl.report.overlay import Overlay
+from labctl.report.plots.overlay import Overlay
 from tests.report.results import HOSTILE, Page, curve, made, parameter, pose
 from tests.support import X_BAND, airy, dataset, layered, noisy
 

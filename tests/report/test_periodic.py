@@ -5,10 +5,10 @@ import pytest
 
 import labctl
 from labctl.bench.config import ConfigFile
-from labctl.bench.forecast import warnings
-from labctl.bench.planned_dataset import plan_dataset
+from labctl.bench.planning.forecast import warnings
+from labctl.bench.planning.planned_dataset import plan_dataset
 from labctl.physics.grating_lobes import first_lobe_hz
-from labctl.report.images import image
+from labctl.report.plots.images import image
 from tests.report.results import Page
 from tests.report.test_response import K0, passing, response
 from tests.support import DEMO, X_BAND, C, airy, dataset, noisy, save_yaml

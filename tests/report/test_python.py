@@ -10,7 +10,7 @@ import pytest
 import labctl
 from labctl.data.results import parameters_csv, summary_json
 from labctl.report.comparison import comparison_html
-from labctl.report.comparison_figures import Sample
+from labctl.report.plots.comparison import Sample
 from tests.report.results import HOSTILE, Page, curve, made, parameter
 from tests.support import X_BAND, airy, dataset, noisy
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.extraction.result import PoseFit, Result
-from labctl.report.time_response import Echoes, time_figures
+from labctl.report.plots.time_response import Echoes, time_figures
 
 F = np.linspace(8e9, 12e9, 201)
 

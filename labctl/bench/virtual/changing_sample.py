@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from labctl.bench.config import Config
-from labctl.bench.simulation import Change, Simulation
+from labctl.bench.config.simulation import Change, Simulation
 from labctl.data.schemas.stack_entries import StackPart
 
 _BORDER = 50.0  # mm, by which a panel reaches beyond the outermost places of its series

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import Complex, Real
-from labctl.bench.simulation import Simulation
+from labctl.bench.config.simulation import Simulation
 from labctl.bench.virtual.axes import Stance
 from labctl.bench.virtual.gaussian_beam import beam_s, spilled_power
 from labctl.bench.virtual.holder import Contents

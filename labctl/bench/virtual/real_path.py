@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from labctl.arrays import Complex, Real
-from labctl.bench.simulation import Simulation
+from labctl.bench.config.simulation import Simulation
 from labctl.bench.virtual.axes import Stance, aims
 from labctl.bench.virtual.holder import Contents
 from labctl.bench.virtual.horns import BEAM_EFFICIENCY, HORN_DISTANCE

@@ -10,9 +10,9 @@ import numpy as np
 from instruments.sim import Stimulus, Waves
 from labctl.arrays import Complex, Real
 from labctl.bench.config import Config
-from labctl.bench.simulation import Simulation
-from labctl.bench.steps import Arrangement as Wanted
-from labctl.bench.steps import Setup
+from labctl.bench.config.simulation import Simulation
+from labctl.bench.planning.steps import Arrangement as Wanted
+from labctl.bench.planning.steps import Setup
 from labctl.bench.virtual.axes import Stance
 from labctl.bench.virtual.changing_sample import changed_layers, is_in_the_beam, shares
 from labctl.bench.virtual.drift import Drift

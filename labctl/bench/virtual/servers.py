@@ -9,7 +9,7 @@ from instruments.sim.analysers import ANALYSERS
 from instruments.sim.positioners import DRIVER_OPTIONS, POSITIONERS
 from instruments.sim.server import TcpInstrument
 from labctl.bench.config import Config
-from labctl.bench.hardware import SIMULATED, SLIDES
+from labctl.bench.config.hardware import SIMULATED, SLIDES
 from labctl.bench.virtual.scene import Scene
 from labctl.bench.virtual.simulated_operator import with_hands
 from labctl.errors import InputError

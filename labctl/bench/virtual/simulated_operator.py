@@ -13,8 +13,8 @@ from instruments.errors import PassingFault
 from instruments.link import Connection, Framing, Link
 from instruments.sim.behaviour import Execution
 from instruments.sim.server import TcpInstrument
-from labctl.bench.simulation import Slip
-from labctl.bench.steps import Arrangement, Setup
+from labctl.bench.config.simulation import Slip
+from labctl.bench.planning.steps import Arrangement, Setup
 
 _COMMAND = "SIMULATION:HANDS? "
 _DONE = "done"

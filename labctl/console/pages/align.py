@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
-from labctl.bench.steps import Setup
+from labctl.bench.planning.steps import Setup
 from labctl.console.lab import Lab
 from labctl.console.pages.jogging import JoggingPage
 from labctl.console.pages.page import Keys

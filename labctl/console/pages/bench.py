@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 
-from labctl.bench.hardware import axis_label
+from labctl.bench.config.hardware import axis_label
 from labctl.console.lab import Lab
 from labctl.console.pages.jogging import JoggingPage
 from labctl.console.pages.page import Keys

@@ -9,7 +9,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container, VerticalScroll
 
 from labctl.arrays import Real
-from labctl.bench.steps import Arrangement, Step
+from labctl.bench.planning.steps import Arrangement, Step
 from labctl.console.drawings import sweep_drawings
 from labctl.console.lab import Lab
 from labctl.console.pages.page import Keys, Page

@@ -5,7 +5,7 @@ from typing import ClassVar
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
-from labctl.bench.hardware import Axis, axis_label
+from labctl.bench.config.hardware import Axis, axis_label
 from labctl.console.field import Field
 from labctl.console.pages.page import Keys, Page
 from labctl.console.widgets.dialogs import FormDialog

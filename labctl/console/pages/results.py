@@ -19,8 +19,9 @@ from labctl.console.widgets.dialogs import FormDialog
 from labctl.console.widgets.series_view import SeriesView
 from labctl.console.widgets.text import DIM, TONES, Choice, Line, Rows, badge, lines, plain
 from labctl.extraction.flags import FLAGS
-from labctl.report import layers, wording
-from labctl.report.time_response import timed_poses
+from labctl.report import wording
+from labctl.report.plots.time_response import timed_poses
+from labctl.report.result import layers
 
 _PARAMETERS, _RESPONSE, _FIT, _FLAGS = "parameters", "response", "fit to S", "flags and notes"
 _TIME, _LAYERS = "time response", "layers"

@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
-from labctl.bench.steps import Setup
+from labctl.bench.planning.steps import Setup
 from labctl.console.drawings import sweep_drawings
 from labctl.console.entry import thickness_text
 from labctl.console.lab import Lab

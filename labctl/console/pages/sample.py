@@ -6,9 +6,9 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 
-from labctl.bench.forecast import warnings
-from labctl.bench.resume import reused_folder
-from labctl.bench.runner import checked_plan
+from labctl.bench.planning.forecast import warnings
+from labctl.bench.running.resume import reused_folder
+from labctl.bench.running.runner import checked_plan
 from labctl.console import entry
 from labctl.console.lab import Lab
 from labctl.console.pages.page import Keys, Page

@@ -12,7 +12,7 @@ from textual_plot import AxisFormatter, HiResMode, PlotWidget
 
 from labctl.arrays import Mask, Real
 from labctl.console.widgets.text import DIM, PAPER, Line, plain
-from labctl.report.figures import runs, thinned
+from labctl.report.plots.figures import runs, thinned
 
 _LEFT_MARGIN = 8
 _SMALLEST = (18, 5)  # cells; a smaller frame has no room for its ticks

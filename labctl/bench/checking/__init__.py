@@ -1,0 +1,1 @@
+"""What `labctl check` does: it tries the instruments, and rehearses the run on a model."""

@@ -1,0 +1,1 @@
+"""A run: carrying out its plan, keeping its folder, resuming it, and giving its result."""

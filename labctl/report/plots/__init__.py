@@ -1,0 +1,1 @@
+"""The plots and drawings of a result, and their export as images."""
