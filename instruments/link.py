@@ -51,6 +51,10 @@ class Link:
     Once an exchange has failed or been interrupted, its reply could still arrive and pass for
     the next one, so every later query is refused. A lost connection and a late, garbled or
     truncated reply raise `PassingFault`.
+
+    A message of type `bytes` goes out as it is, with no terminator. A `ValueError` from the parser
+    of `query_as` marks the reply as garbled. The logger `instruments.link` records each exchange at
+    the debug level.
     """
 
     def __init__(self, connection: Connection, framing: Framing) -> None:

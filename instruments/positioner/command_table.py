@@ -37,7 +37,13 @@ class TableFault(ValueError):
 
 
 class Template:
-    """A command with the fields `{axis}` and `{target}`. Nothing in it is ever evaluated."""
+    """A command with the fields `{axis}` and `{target}`. Nothing in it is ever evaluated.
+
+    `{target:.3f}` has three decimals, `{target:d}` none, and `{target:+07d}` a sign and leading
+    zeros. A plain `{target}` is a whole number if there is more than one count to a degree or a
+    millimetre, and otherwise has three decimals. A zero is never written as −0, which some
+    controllers take as an order to set their zero.
+    """
 
     def __init__(self, key: str, text: str) -> None:
         if not text.strip() or not text.isascii() or re.search("[\r\n]", text):

@@ -37,8 +37,21 @@ _ROUNDING = 1e-9  # degrees or millimetres
 class Controller(Abilities, ABC, Generic[Axis]):
     """A `Positioner`, given one vendor's commands. It polls, so a stop can always be sent.
 
-    A plug-in may build on it. The members that a vendor's driver supplies are listed below, and
-    their positions are in degrees or, for an axis in `_linear`, in millimetres.
+    A plug-in may build on it. Its positions are in degrees or, for an axis in `_linear`, in
+    millimetres.
+
+    A subclass must have `_FRAMING`, `_identify`, `_axis`, `_halt`, `_enable`, `_step`, `_limits`,
+    `_position`, `_is_busy`, `_start_move` and `_send_stop`, which talk through `self._link`. These
+    are optional:
+
+    - `_reference(axis)` returns the `Reference` that says whether the count can be trusted.
+    - `can_home`, `_start_home(axis, doing)`, `_check_homed(axis)` and `_home_position(axis)` give
+      homing. Set `_COUNTS_WHILE_HOMING` to False if `_position` fails or stands still meanwhile.
+    - `_read_stored_settings(axis)` returns the settings to record in `run.json`, and raises for any
+      that cannot work.
+    - `_discard_errors(axis)` forgets errors before a move, and `_raise_errors(axis, doing)` raises
+      those that come during it.
+    - `_OPTIONS` names the driver's options, and `_read_options(options)` reads them.
     """
 
     _FRAMING: ClassVar[Framing]

@@ -1,4 +1,12 @@
-"""ETS-Lindgren turntable controllers: the EMCenter with EMControl cards, and the 2090."""
+"""ETS-Lindgren turntable controllers: the EMCenter with EMControl cards, and the 2090.
+
+It is written from single pages of the manuals and one client. The EMCenter's LAN port is
+unconfirmed. So are its terminator, its reply to `*OPC?` in motion, and how a tower names itself on
+a 2090.
+
+A move of 90° or more names its direction, so that a continuous table does not take the short way
+round. The 2090 is left in the mode `N2`.
+"""
 
 import logging
 import re

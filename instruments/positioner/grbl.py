@@ -1,4 +1,12 @@
-"""GRBL 1.1, with its "mm" set up as degrees on a rotary axis. Axes 1 to 6 are X to C."""
+"""GRBL 1.1, with its "mm" set up as degrees on a rotary axis. Axes 1 to 6 are X to C.
+
+It is written from GRBL's source and documentation. Forks such as grblHAL and FluidNC are
+unconfirmed, and so is the build option `L`. Stopping a homing takes a reset.
+
+With soft limits on, the travel is from −$130 to 0. Homing ends at −$27, or at $27 − $130 for an
+axis that is inverted in $23. With the build option `Z`, homing ends at 0, and an inverted axis
+travels from 0 to $130.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""The driver of the innco CO3000."""
+"""The driver of the innco CO3000.
+
+It is written from single pages of the manual. The LAN port 5025 and its terminator LF are
+unconfirmed. So are the error codes, whether `BU` lags, and the limits `LL` and `UL` of a linear
+device.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress

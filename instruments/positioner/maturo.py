@@ -1,4 +1,9 @@
-"""The driver of the maturo NCD."""
+"""The driver of the maturo NCD.
+
+It is written from single pages of the manual, a client and a third party's simulator. The LAN port
+200, the gap between commands and everything about the FCU are unconfirmed. So are `*IDN?` and `RP`,
+which may be refused but must be answered.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""Newport's ESP300, ESP301 and ESP302 motion controllers."""
+"""Newport's ESP300, ESP301 and ESP302 motion controllers.
+
+It is written from the manual, and from the drivers of EPICS, Odemis, PyMeasure and InstrumentKit.
+The ESP302 is unconfirmed. Homing seeks the home switch alone (`OR2`). Replies may take 5 s beyond
+the time-out, because the controller falls silent after hitting a limit.
+"""
 
 import logging
 import re

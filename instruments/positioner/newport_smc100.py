@@ -1,4 +1,10 @@
-"""A chain of Newport SMC100 controllers, or a CONEX-CC. An axis is a controller's address."""
+"""A chain of Newport SMC100 controllers, or a CONEX-CC. An axis is a controller's address.
+
+It is written from the drivers of EPICS and BLISS. To home a stage again, its controller is first
+reset (`RS`). The controller does not report its unit, so only the stage's name is checked. Those
+names are unconfirmed, as are the time that a reset takes and whether settings can be read before
+homing.
+"""
 
 import re
 import time

@@ -25,6 +25,13 @@ class Positioner(Protocol):
     """A connected controller. Every method raises `InstrumentError` on a fault.
 
     Only a fault of the connection is a `PassingFault`.
+
+    An axis's name is the config's, which is a whole number or text in capitals.
+    `Connection.options` holds the driver's own settings, as text.
+
+    A second thread calls `position` during `move` and `home`, and `stop` after a runaway. So talk
+    through a `Link`, or hold a lock for each exchange. A driver that holds a port and no lock gets
+    a warning, and only the readings that it takes through its own `position` are judged.
     """
 
     @property

@@ -1,4 +1,9 @@
-"""Thorlabs motor controllers that speak the binary APT protocol: KDC101, K10CR1, BSC20x."""
+"""Thorlabs motor controllers that speak the binary APT protocol: KDC101, K10CR1, BSC20x.
+
+It is written from pyLabLib, thorlabs-apt-protocol, PnPQ and owners' reports. The bays of a BSC202
+or BSC203 are unconfirmed. So are the status bit for an enabled motor, and whether a K10CR2 takes a
+K10CR1's settings.
+"""
 
 import math
 import struct

@@ -1,6 +1,10 @@
 """A chain of Zaber devices in the ASCII protocol.
 
 An axis is a device's address, such as 2, or an address and one of that device's axes, as in 2.3.
+
+It is written from Zaber's own libraries and zproto, and the firmware must echo message ids.
+`limit.home.preset`, `warnings` and `warnings clear` are unconfirmed, and may be refused without
+harm.
 """
 
 import itertools

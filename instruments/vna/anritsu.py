@@ -1,4 +1,9 @@
-"""Anritsu ShockLine and VectorStar."""
+"""Anritsu ShockLine and VectorStar.
+
+It is written from pages of the manuals, the vendor's examples and published clients. Averaging is
+per point. The spelling of the ratios and of the traces' switches is unconfirmed. So are the abort
+command, the VectorStar's port and greeting, and the MS461xx's power levels and receivers.
+"""
 
 import re
 from dataclasses import replace

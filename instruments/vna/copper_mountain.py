@@ -1,4 +1,8 @@
-"""Copper Mountain analysers, through the server of the S2VNA or S4VNA program."""
+"""Copper Mountain analysers, through the server of the S2VNA or S4VNA program.
+
+It is written from pages of the manual and from published clients. It reads the channel's raw
+arrays. The correction switch, the receivers' names and binary data are unconfirmed.
+"""
 
 import re
 from collections.abc import Sequence

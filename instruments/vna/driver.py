@@ -1,4 +1,10 @@
-"""The cycle that every vendor's driver follows: configure, verify, sweep, restore."""
+"""The cycle that every vendor's driver follows: configure, verify, sweep, restore.
+
+Each setting is read back, and must be the same before and after every sweep. Both `*OPC?` and a
+second sign must say that a sweep has ended. It may take three times as long as estimated, plus the
+connection's time-out. `checks` then tests the data. Closing restores the user's settings, and
+reconnects to do so if it must.
+"""
 
 import logging
 import re

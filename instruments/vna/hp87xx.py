@@ -1,4 +1,9 @@
-"""HP 8753 and 8720 analysers, whose commands on GPIB are older than SCPI."""
+"""HP 8753 and 8720 analysers, whose commands on GPIB are older than SCPI.
+
+It is written from published clients, and its data have 32 bits. On GPIB a stop halts the axes at
+once, but waits for the sweep to end. It is unconfirmed whether the oldest models answer every
+query, and whether every model steps at an IF bandwidth of 30 Hz or less.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

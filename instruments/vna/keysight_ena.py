@@ -1,4 +1,8 @@
-"""Keysight E5071C, whose dialect Copper Mountain shares: numbered traces and a bus trigger."""
+"""Keysight E5071C, whose dialect Copper Mountain shares: numbered traces and a bus trigger.
+
+It is written from published clients. Switch terms are divided from single receivers. The correction
+switch, the receivers' names and the switches for gates and fixtures are unconfirmed.
+"""
 
 import re
 from typing import ClassVar

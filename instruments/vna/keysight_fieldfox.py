@@ -1,4 +1,8 @@
-"""Keysight FieldFox handheld analysers, in their network analyser mode."""
+"""Keysight FieldFox handheld analysers, in their network analyser mode.
+
+It is written from published clients. The factory correction stays on. The switches for gates and
+port extensions, and the power mode, are unconfirmed.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""Keysight PNA, PNA-L, PNA-X and the analysers that share their firmware."""
+"""Keysight PNA, PNA-L, PNA-X and the analysers that share their firmware.
+
+It is written from the vendor's help and three published clients. It is unconfirmed which commands
+the oldest firmware lacks. E83xx and E88xx models are taken to have two ports. On E5080, Streamline
+and PXI units, the factory correction is switched off too.
+"""
 
 import re
 from dataclasses import replace

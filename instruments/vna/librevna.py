@@ -1,4 +1,9 @@
-"""LibreVNA, through the SCPI server of LibreVNA-GUI 1.6.1 or later."""
+"""LibreVNA, through the SCPI server of LibreVNA-GUI 1.6.1 or later.
+
+It is written from that program's source and its programming guide. Data come as text with six
+digits. An overloaded receiver or an unlevelled source is a fault. It is unconfirmed whether the raw
+receivers could give switch terms.
+"""
 
 import logging
 import re

@@ -41,6 +41,13 @@ class Analyser(Protocol):
 
     A fault raises `InstrumentError`, or its subclass `PassingFault` if a fresh connection may
     cure it.
+
+    Three more members are optional. A config that needs one of the first two is refused without it.
+
+    - `can_leave_power = True` says that `configure` accepts a `power_dbm` of None.
+    - `configure_corrected(settings, ports)` does as `configure` does, but keeps the analyser's own
+      calibration on. If the config states no power, a driver that can leave it gets None.
+    - `warnings` holds sentences for the operator, which are shown after configuring.
     """
 
     @property

@@ -1,4 +1,9 @@
-"""Rohde & Schwarz ZNB, ZNA and ZVA."""
+"""Rohde & Schwarz ZNB, ZNA and ZVA.
+
+It is written from pages of the manuals, the vendor's examples and published clients. Averaging is
+set to the complex mode, and a ZVL is put into its network mode. The de-embedding switches are
+unconfirmed, and so are the ZVA's IF bandwidth steps of 1, 2 and 5.
+"""
 
 import re
 from dataclasses import replace
