@@ -1,4 +1,4 @@
-"""Print the figures of docs/bench.md. From the root: python -m benchmarks.cross_and_back"""
+"""Print the errors of the two-port examples: python -m benchmarks.cross_and_back"""
 
 import tempfile
 from collections.abc import Mapping

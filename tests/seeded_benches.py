@@ -138,10 +138,11 @@ def _beams(random, kind, steepest):
     return stated, true, WAIST, size  # the main beam's rim is at −35 to −78 dB
 
 
-def seeded_config(seed, points=201, is_real=True, is_stiff=False):
+def seeded_config(seed, points=201, is_ideal=False, is_stiff=False):
     """A config, and its sample's true parameters as a function of frequency.
 
-    A bench that `is_stiff` has no cable flex, no tilt and no error of the turntable's zero.
+    A bench that `is_stiff` has no cable flex, no tilt and no error of the turntable's zero. One
+    that `is_ideal` has no echoes either, and its sample and its beam are exactly as stated.
     """
     random, kind = np.random.default_rng([13, seed]), kind_of(seed)
     start, stop = BANDS[kind.band]
@@ -199,16 +200,19 @@ def seeded_config(seed, points=201, is_real=True, is_stiff=False):
     for key in ("angle", "tilt", "flex", "misalignment", "cable_flex") if is_stiff else ():
         config["uncertainty"].pop(key, None)
         config["simulation"].pop(key, None)
-    if is_real:
+    if is_ideal:
+        del config["uncertainty"]
+        config["simulation"] = {"seed": seed, "layers": [layer | {"thickness": f"{thickness} m"}]}
+    else:
         levels = {key: f"{random.uniform(*span):.1f} dB" for key, span in LEVELS.items()}
         config["simulation"] |= {"bench": "real", **levels}
     return config, (lambda f: {p: x + 0 * f for p, x in truth.items()}) if truth else demo_truth
 
 
-def measured(folder, seed, points=201, is_real=True, is_stiff=False):
+def measured(folder, seed, points=201, is_ideal=False, is_stiff=False):
     """Give a bench's result and its truth. The bench is run unless the folder holds its sweeps."""
     if not (table := folder / "truth.csv").exists():
-        config, truth = seeded_config(seed, points, is_real, is_stiff)
+        config, truth = seeded_config(seed, points, is_ideal, is_stiff)
         folder.mkdir(parents=True, exist_ok=True)
         acquire(save_yaml(folder / "bench.yaml", config), folder / "run", Watcher())
         f = np.linspace(*BANDS[kind_of(seed).band], config["sweep"]["points"])
