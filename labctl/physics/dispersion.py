@@ -5,7 +5,7 @@ branch fits one ratio with free coefficients. Each named kind of term solves the
 that docs/derivations.md gives for it. Frequencies are in Hz.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -114,7 +114,25 @@ def poles_of(terms: Iterable[Term]) -> list[Pole]:
     return list(dict.fromkeys(term.pole for term in terms if term.pole.hz))
 
 
-@dataclass(frozen=True)
+def pole_slopes(terms: Sequence[Term], frequency_hz: Real) -> tuple[list[int], list[int], Complex]:
+    """Give the slopes [k, frequency] of the terms by the logarithms of their poles' frequencies.
+
+    The first two results are the place of each slope's term, and that of its frequency among the
+    frequencies of all distinct poles.
+    """
+    numbered = [pole for pole in poles_of(terms) for _ in pole.hz]
+    owners, numbers, pairs = [], [], []
+    for i, term in enumerate(terms):
+        for k, hz in enumerate(term.pole.hz):
+            moved = (*term.pole.hz[:k], hz * (1 + _STEP), *term.pole.hz[k + 1 :])
+            owners.append(i)
+            numbers.append(numbered.index(term.pole) + k)
+            pairs += [term, Term(0, term.kind, Pole(hz=moved))]
+    shapes = shapes_of(pairs, frequency_hz) if pairs else np.zeros((0, len(frequency_hz)), complex)
+    return owners, numbers, (shapes[1::2] - shapes[::2]) / _STEP
+
+
+@dataclass(frozen=True, eq=False)
 class Law:
     """One or more parameters, each the sum of its terms times their amplitudes."""
 
@@ -142,18 +160,6 @@ class Law:
         count, owners = len(self.terms), [term.parameter for term in self.terms]
         slopes = np.zeros((count - len(self.varying), self.numbers, len(frequency_hz)), complex)
         slopes[owners, range(count)] = shapes_of(self.terms, frequency_hz)
-        for parameter, number, change in self.pole_slopes(frequency_hz):
-            slopes[parameter, count + number] += change
+        for i, number, change in zip(*pole_slopes(self.terms, frequency_hz), strict=True):
+            slopes[owners[i], count + number] += self.amplitudes[i] * change
         return np.moveaxis(slopes, -1, 0)
-
-    def pole_slopes(self, frequency_hz: Real) -> Iterator[tuple[int, int, Complex]]:
-        """Yield each term's parameter, the place of a pole's number, and the slope by its log."""
-        numbered = [pole for pole in poles_of(self.terms) for _ in pole.hz]
-        for term, amplitude in zip(self.terms, self.amplitudes, strict=True):
-            if hz := term.pole.hz:
-                moved = hz * (1 + _STEP * np.eye(len(hz) + 1, len(hz), -1))
-                nearby = [Term(0, term.kind, Pole(hz=x)) for x in moved.tolist()]
-                shapes = shapes_of(nearby, frequency_hz)
-                changes = (shapes[1:] - shapes[0]) * (amplitude / _STEP)
-                for number, change in enumerate(changes, numbered.index(term.pole)):
-                    yield term.parameter, number, change

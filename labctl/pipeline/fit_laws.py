@@ -86,7 +86,7 @@ def curves_of(
 def fitted(curves: Curves, max_poles: int = MAX_POLES) -> Laws:
     """Find causal laws or, if none fits, laws that may have a constant loss."""
     # What scatters from point to point is noise, and only the rest of a deviation is systematic.
-    steps = np.diff(curves.solved(()).residual, 2, axis=0)
+    steps = np.diff(curves.refined(()).residual, 2, axis=0)
     systematic = max(1 - float(np.median(steps**2)) / _MEDIAN_STEP, 0)
     level = 1 + systematic * len(curves.frequency_hz) / SMOOTH_COUNT
     most_level = thresholds.MAX_RMS**2 * len(curves.frequency_hz)

@@ -62,7 +62,7 @@ def test_fewest_poles_are_found_in_noise_and_can_be_pasted(tmp_path, name, value
     np.testing.assert_allclose((entry if key == "kappa" else entry[0]).at(F), value, atol=0.01)
 
 
-def test_the_residuals_slopes_are_those_of_the_whole_projection():
+def test_the_reduced_equations_have_the_products_of_the_whole_projection():
     line = oscillator(1, 6, 1)
     values = noisy(np.column_stack([2 + line + 3 / (1 + 1j * G / 9), 1 + 0.2 * line]), 2e-3)
     curves = curves_of((DECLARED["eps"], DECLARED["mu"]), F, values, np.column_stack([SD, SD]))
@@ -72,9 +72,10 @@ def test_the_residuals_slopes_are_those_of_the_whole_projection():
     by_amplitude, by_pole = np.hsplit(whole, [len(laws.terms)])
     followed = orthonormal(by_amplitude)[0]
     assert by_pole.shape[1] == 3
-    np.testing.assert_allclose(
-        curves.residual_slopes(laws), followed @ (followed.T @ by_pole) - by_pole, atol=1e-8
-    )
+    reduced = curves.reduced(laws.varying)
+    few = np.column_stack([reduced.slopes(), reduced.residual])
+    every = np.column_stack([followed @ (followed.T @ by_pole) - by_pole, laws.residual.ravel()])
+    np.testing.assert_allclose(few.T @ few, every.T @ every, rtol=1e-6, atol=1e-4)
 
 
 @pytest.mark.parametrize(

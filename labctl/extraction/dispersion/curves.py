@@ -1,9 +1,8 @@
 """The least-squares problem of a sum of terms, for all of a model's parameters at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 import scipy
@@ -11,20 +10,31 @@ import scipy
 from labctl.arrays import Complex, Index, Real
 from labctl.extraction.declaration import ModelParameter
 from labctl.extraction.dispersion.thresholds import (
-    CONSTANT_LOSS_NUMBERS,
     EXCESS_SIGNIFICANCE,
     MIN_FREEDOM,
 )
 from labctl.extraction.structures import METRES
-from labctl.physics.dispersion import CONSTANT, CONSTANT_LOSS, Law, Pole, Term, poles_of, shapes_of
+from labctl.physics.dispersion import (
+    CONSTANT,
+    Law,
+    Pole,
+    Term,
+    pole_slopes,
+    poles_of,
+    shapes_of,
+)
 
 _REACH = 1e3  # how far outside the band a pole may lie, as a ratio
 _SHARPEST = 1e-9  # width, over the lowest frequency
+_DAMPINGS = 2.0 ** np.arange(-50, 1.1, 0.5)
+_SETTLED = 0.2  # deviations, as the last step of the poles
+# A trial ends when a step would remove less than these shares: of χ², and of a rival's lead.
+_NEARLY, _CREEPING = 1e-4, 0.02
 _ROWS_AT_ONCE = 64  # of a residual, which bounds the memory for many poses
 _RANK = 1e-10  # the least singular value that counts, for columns of unit length
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Laws(Law):
     """The fitted law of all parameters, with what it leaves of their curves."""
 
@@ -34,10 +44,38 @@ class Laws(Law):
     def chi_squared(self) -> float:
         return float(np.sum(self.residual**2))
 
+
+@dataclass(frozen=True)
+class Reduced:
+    """A law with its poles in place. A QR factorisation has left only a few of the equations.
+
+    They give the same χ², and the same step of the poles, as all the equations would.
+    """
+
+    law: Law
+    residual: Real  # [equation]
+    basis: Real  # [equation, term], for the terms whose amplitude is not zero
+    by_pole: Real  # [equation, k], the law's slopes by each pole's logarithm
+
     @cached_property
-    def priced_numbers(self) -> float:
-        losses = sum(term.kind == CONSTANT_LOSS for term in self.terms)
-        return self.numbers + (CONSTANT_LOSS_NUMBERS - 1) * losses
+    def chi_squared(self) -> float:
+        return float(self.residual @ self.residual)
+
+    def slopes(self) -> Real:
+        """Give the residual's slopes. The amplitudes follow, and take up what they can."""
+        followed = np.linalg.lstsq(self.basis, self.by_pole, rcond=_RANK)[0]
+        return np.asarray(self.basis @ followed - self.by_pole)
+
+    def step(self, radius: float) -> tuple[Real, float]:
+        """Give the poles' best step within that radius, and the χ² that it should remove."""
+        u, singular, vh = np.linalg.svd(self.slopes(), full_matrices=False)
+        along = self.residual @ u
+        pull = singular * along
+        # The largest damping keeps any step within the radius.
+        damping = _DAMPINGS * (np.linalg.norm(pull) / radius) + np.finfo(float).tiny
+        steps = pull / (singular**2 + damping[:, None])
+        step = steps[np.argmax(np.linalg.norm(steps, axis=1) <= radius)]
+        return -step @ vh, float(np.sum(singular * step * (2 * along - singular * step)))
 
 
 @dataclass(frozen=True)
@@ -61,103 +99,103 @@ class Curves:
     def columns(self, slopes: Complex) -> Real:
         """Turn changes of the values, [frequency, parameter, k], into [equation, k]."""
         parts = np.concatenate([slopes.real, slopes.imag], axis=1)
-        return np.asarray(self._real_rows @ np.ascontiguousarray(parts)).reshape(
+        return np.asarray(self.real_rows @ np.ascontiguousarray(parts)).reshape(
             self.target.size, -1
         )
 
     @cached_property
-    def _real_rows(self) -> Real:
+    def real_rows(self) -> Real:
+        """The rows for the real parts of the values, and then for their imaginary parts."""
         return np.ascontiguousarray(np.concatenate([self.rows.real, -self.rows.imag], axis=2))
+
+    def residual(self, law: Law) -> Real:
+        """Give what a law leaves of the equations, [frequency, row]."""
+        fitted = self.columns(law.at(self.frequency_hz)[:, :, None])
+        return self.target - fitted.reshape(self.target.shape)
 
     @cached_property
     def _rows_by_parameter(self) -> Complex:
-        return np.ascontiguousarray(np.moveaxis(self.rows, 2, 0))
+        return np.ascontiguousarray(self.rows.T)
 
-    def _column(self, parameter: int, change: Complex) -> Real:
-        """Give `columns` for a change [frequency] of one parameter alone."""
-        return np.asarray((self._rows_by_parameter[parameter] * change[:, None]).real.ravel())
+    @cached_property
+    def _constants(self) -> tuple[tuple[Term, ...], Real]:
+        """Each parameter's constant, and its column."""
+        terms = tuple(Term(i, CONSTANT) for i in range(len(self.parameters)))
+        return terms, np.ascontiguousarray(self._rows_by_parameter.real)
 
-    def _basis(self, terms: Sequence[Term]) -> Real:
-        """Give each term's column, as [term, equation]."""
-        shapes = shapes_of(terms, self.frequency_hz) if terms else ()
-        columns = [self._column(x.parameter, shape) for x, shape in zip(terms, shapes, strict=True)]
-        return np.array(columns).reshape(len(terms), self.target.size)
+    def _triangle(self, owners: Sequence[int], shapes: Complex) -> Real:
+        """Give R of these columns: the constants, the shapes in their parameters, the target."""
+        count = len(self.parameters)
+        columns = np.empty((count + len(owners) + 1, *self.target.T.shape))
+        columns[:count], columns[-1] = self._constants[1], self.target.T
+        for column, owner, shape in zip(columns[count:-1], owners, shapes, strict=True):
+            column[:] = (self._rows_by_parameter[owner] * shape).real
+        # NumPy's own QR copies the matrix twice, which takes longer than the work.
+        packed = scipy.linalg.lapack.dgeqrf(columns.reshape(len(columns), -1).T, overwrite_a=True)
+        return np.triu(packed[0][: len(columns)])
 
-    def solved(self, varying: Sequence[Term]) -> Laws:
+    def reduced(self, varying: Sequence[Term]) -> Reduced:
         """Find the best constants and amplitudes for these terms. Those of ε and μ are passive."""
-        terms = (*(Term(i, CONSTANT) for i in range(len(self.parameters))), *varying)
-        basis = self._basis(terms)
-        small, size = _triangle(basis, self.target.ravel())
+        f, terms = self.frequency_hz, (*self._constants[0], *varying)
+        owners, numbers, shapes = pole_slopes(terms, f)
+        if varying:
+            shapes = np.vstack([shapes_of(varying, f), shapes])
+        small = self._triangle(
+            [x.parameter for x in (*varying, *(terms[i] for i in owners))], shapes
+        )
+        basis, by_term, target = small[:, : len(terms)], small[:, len(terms) : -1], small[:, -1]
+        size = np.linalg.norm(basis, axis=0) + np.finfo(float).tiny
+        basis = basis / size
         # An amplitude that may have either sign is the difference of two that are not negative.
         signed = [i for i, x in enumerate(terms) if self._has_either_sign(x)]
-        both = scipy.optimize.nnls(
-            np.hstack([small[:, :-1], -small[:, signed]]), small[:, -1], maxiter=1000
-        )[0]
+        both = scipy.optimize.nnls(np.hstack([basis, -basis[:, signed]]), target, maxiter=1000)[0]
         both[signed] -= both[len(terms) :]
-        amplitudes = both[: len(terms)] / size
-        residual = self.target - (amplitudes @ basis).reshape(self.target.shape)
-        return Laws(terms, amplitudes, residual)
+        law = Law(terms, both[: len(terms)] / size)
+        shares = np.zeros((len(owners), law.numbers - len(terms)))
+        shares[range(len(owners)), numbers] = law.amplitudes[owners]
+        residual = target - basis @ both[: len(terms)]
+        return Reduced(law, residual, basis[:, law.amplitudes != 0], by_term @ shares)
 
     def _has_either_sign(self, term: Term) -> bool:
         parameter = self.parameters[term.parameter]
         # A metal's eddy currents give a sheet a negative constant.
         return not parameter.is_diagonal or (parameter.unit == METRES and term.kind == CONSTANT)
 
-    def refined(self, varying: Sequence[Term], steps: int) -> Laws:
+    def refined(self, varying: Sequence[Term], steps: int = 0, rival: float | None = None) -> Laws:
         """Move the poles to their best places, and drop the terms that end with no amplitude.
 
-        The amplitudes are solved for at every step, which is known as variable projection.
+        The amplitudes are solved for at every step, which is known as variable projection. Laws
+        that are only tried against the χ² of a `rival` need not settle, and must not creep.
         """
-        laws = self.solved(varying)
-        if poles := poles_of(varying):
-            laws = self._with_best_poles(laws, poles, steps)
-        kept = [i for i, x in enumerate(laws.terms) if laws.amplitudes[i] or x.kind == CONSTANT]
-        return Laws(tuple(laws.terms[i] for i in kept), laws.amplitudes[kept], laws.residual)
+        now, radius = self.reduced(varying), 1.0  # the first step is at most a factor of e
+        for _ in range(steps if poles_of(varying) else 0):
+            step, hope = now.step(radius)
+            least = _SETTLED**2 * now.chi_squared / self.target.size
+            if rival is not None:
+                least = max(_NEARLY * now.chi_squared, _CREEPING * (now.chi_squared - rival))
+            if hope <= least:
+                break
+            trial = self.reduced(self._moved(now.law.varying, step))
+            gain, length = now.chi_squared - trial.chi_squared, float(np.linalg.norm(step))
+            if gain < hope / 4:
+                radius = length / 4
+            elif gain > 3 * hope / 4:
+                radius = max(radius, 2 * length)
+            if gain > 0:
+                now = trial
+        law = now.law
+        kept = [i for i, x in enumerate(law.terms) if law.amplitudes[i] or x.kind is CONSTANT]
+        return Laws(tuple(law.terms[i] for i in kept), law.amplitudes[kept], self.residual(law))
 
-    def _with_best_poles(self, laws: Laws, poles: list[Pole], steps: int) -> Laws:
-        lowest, highest = self.frequency_hz[[0, -1]]
-        names = [name for pole in poles for name in pole.names]
-        start = np.log([hz / lowest for pole in poles for hz in pole.hz])
-        low = np.log([_SHARPEST if name == "gamma" else 1 / _REACH for name in names])
-        high = np.log(_REACH * highest / lowest)
-        known = {np.zeros(len(start)).tobytes(): laws}
-
-        def moved(step: Real) -> Laws:
-            if step.tobytes() not in known:
-                hz = iter((lowest * np.exp((start + step).clip(low, high))).tolist())
-                new = {x: Pole(x.names, tuple(next(hz) for _ in x.hz)) for x in poles}
-                varying = [replace(x, pole=new.get(x.pole, x.pole)) for x in laws.varying]
-                known[step.tobytes()] = self.solved(varying)
-            return known[step.tobytes()]
-
-        def residual(step: Real) -> Real:
-            return moved(step).residual.ravel()
-
-        def jacobian(step: Real) -> Real:
-            now = moved(step)
-            if now.numbers < laws.numbers:  # two poles have met at the end of their reach
-                return np.zeros((self.target.size, len(start)))
-            return self.residual_slopes(now)
-
-        # From zero, so that the first step changes no pole by more than a factor of e.
-        found = scipy.optimize.least_squares(
-            residual, np.zeros(len(start)), jacobian, max_nfev=steps, ftol=1e-4
-        )
-        return moved(found.x)
-
-    def residual_slopes(self, laws: Laws) -> Real:
-        """Give the residual's slopes [equation, k] by each pole's logarithm.
-
-        The amplitudes that are not zero follow the poles, and take up what they can.
-        """
-        by_pole = np.zeros((laws.numbers - len(laws.terms), self.target.size))
-        for parameter, number, change in laws.pole_slopes(self.frequency_hz):
-            by_pole[number] += self._column(parameter, change)
-        basis = self._basis(list(compress(laws.terms, laws.amplitudes != 0)))
-        small, size = _triangle(basis, by_pole)
-        own, rest = np.hsplit(small, [len(basis)])
-        followed = np.linalg.lstsq(own, rest, rcond=_RANK)[0].T / size
-        return np.asarray(followed @ basis - by_pole).T
+    def _moved(self, terms: Sequence[Term], step: Real) -> list[Term]:
+        """Add a step to the logarithms of the poles' frequencies, within their reach."""
+        (lowest, highest), poles = self.frequency_hz[[0, -1]], poles_of(terms)
+        low = [_SHARPEST if x == "gamma" else 1 / _REACH for pole in poles for x in pole.names]
+        places = np.log([hz / lowest for pole in poles for hz in pole.hz]) + step
+        places = places.clip(np.log(low), np.log(_REACH * highest / lowest))
+        hz = iter((lowest * np.exp(places)).tolist())
+        new = {x: Pole(x.names, tuple(next(hz) for _ in x.hz)) for x in poles}
+        return [Term(x.parameter, x.kind, new.get(x.pole, x.pole)) for x in terms]
 
     def pole_bounds(self, laws: Laws) -> dict[Pole, tuple[float, ...]]:
         """Bound each pole's deviations, in Hz, however the errors of the points are correlated."""
@@ -167,14 +205,6 @@ class Curves:
         with np.errstate(over="ignore"):
             shares = iter((abs(gains).sum(axis=1) / size)[len(laws.terms) :].tolist())
         return {pole: tuple(hz * next(shares) for hz in pole.hz) for pole in poles_of(laws.terms)}
-
-
-def _triangle(basis: Real, further: Real) -> tuple[Real, Real]:
-    """Give R of the columns `basis[k]` at unit length and then of `further`, and those lengths."""
-    size = np.sqrt(np.einsum("ke,ke->k", basis, basis)) + np.finfo(float).tiny
-    small = np.asarray(np.linalg.qr(np.vstack([basis, further]).T, mode="r"))
-    small[:, : len(size)] /= size
-    return small, size
 
 
 def orthonormal(columns: Real) -> tuple[Real, Real]:

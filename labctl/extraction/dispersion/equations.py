@@ -111,9 +111,7 @@ class Equations:
 
     def holds(self, laws: Laws) -> Mask:
         """Find the frequencies at which the laws are as near to S as an ordinary ripple allows."""
-        left = self.curves.target - self.curves.columns(
-            laws.at(self.curves.frequency_hz)[:, :, None]
-        ).reshape(self.curves.target.shape)
+        left = self.curves.residual(laws)
         real, imaginary = np.hsplit(left, 2)
         change = real + 1j * imaginary
         in_s = [

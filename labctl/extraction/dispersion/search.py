@@ -4,42 +4,25 @@ Terms are added one at a time. Every kind is tried on a grid of poles, and on th
 terms have, and the likeliest few are refined. `docs/laws.md` explains the price of a term.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import Complex, Real, spread_over, squared
-from labctl.extraction.declaration import ModelParameter
-from labctl.extraction.dispersion.curves import Curves, Laws, orthonormal, smooth_errors
+from labctl.arrays import spread_over
+from labctl.extraction.dispersion.curves import Curves, Laws, smooth_errors
+from labctl.extraction.dispersion.thresholds import CONSTANT_LOSS_NUMBERS
+from labctl.extraction.dispersion.trials import Trials
 from labctl.extraction.thresholds import PRICE
-from labctl.physics.dispersion import (
-    CONDON,
-    CONDUCTION,
-    CONSTANT_LOSS,
-    DEBYE,
-    DRUDE,
-    OSCILLATOR,
-    RING,
-    Kind,
-    Pole,
-    Term,
-    poles_of,
-    shapes_of,
-)
+from labctl.physics.dispersion import CONSTANT_LOSS, Term, poles_of
 
 MAX_POLES = 4  # terms of one parameter, unless the user asks for another number
 
 _SEARCH_POINTS = 500
-_REFINED = 4  # trial terms at each step
 _STEPS = 25  # of a refinement
 _ROUNDS = 3  # of adding terms and choosing them anew
 _EXPLORING_SHARE = 0.05 / PRICE  # while looking ahead, a number must remove only 5 % of χ²
-_OUTSIDE = np.array([0.03, 0.3, 0.6, 0.85])  # trial poles, as ratios to the band's ends
-_INSIDE = 30
-_WIDTHS = np.array([0.002, 0.01, 0.04, 0.15, 0.6, 2])  # of trial lines, over their frequency
+_OFF_GRID = 1.5  # how much more of χ² a term may remove once its pole has left the grid
 
 
 def best_laws(
@@ -48,6 +31,7 @@ def best_laws(
     max_poles: int = MAX_POLES,
     is_causal: bool = False,
     start: Sequence[Term] = (),
+    rounds: int = _ROUNDS,
 ) -> Laws:
     """Find the laws whose every term is worth its price, beginning with the terms `start`.
 
@@ -56,12 +40,13 @@ def best_laws(
     """
     count = len(curves.frequency_hz)
     # A sharp line may lie between evenly spaced points.
-    worst = np.argsort((curves.solved(start).residual ** 2).sum(axis=1))[-_SEARCH_POINTS // 5 :]
+    worst = np.argsort((curves.refined(start).residual ** 2).sum(axis=1))[-_SEARCH_POINTS // 5 :]
     points = np.union1d(spread_over(count, _SEARCH_POINTS), worst)
     least, most = (1 + (level - 1) * len(points) / count for level in levels)
-    search = _Search(curves.take(points), least, most, max_poles, is_causal)
-    laws = search.curves.refined(start, _STEPS)
-    for _ in range(_ROUNDS):
+    few = curves.take(points)
+    search = _Search(few, least, most, Trials(few, max_poles, is_causal))
+    laws = few.refined(start, _STEPS)
+    for _ in range(rounds):
         grown = search.grown(laws)
         if (laws := search.reconsidered(grown)) is grown:
             break
@@ -73,24 +58,24 @@ class _Search:
     curves: Curves
     least_level: float
     most_level: float
-    max_poles: int
-    is_causal: bool
-    _grids: dict[Kind, tuple[list[Pole], Complex]] = field(default_factory=dict)
+    trials: Trials
+
+    def level(self, laws: Laws, most_share: float = 1.0) -> float:
+        """Give the level of the errors that the laws leave, up to that share of their χ²."""
+        level = smooth_errors(laws.residual, laws.numbers)[0]
+        return max(min(level, self.most_level, most_share * laws.chi_squared), self.least_level)
 
     def best(self, rivals: Sequence[Laws], most_share: float = 1.0) -> Laws:
-        """Choose by χ² and price, with the errors as large as the closest rival leaves them.
-
-        Their level is at most that share of its χ².
-        """
-        closest = min(rivals, key=lambda laws: laws.chi_squared)
-        level = smooth_errors(closest.residual, closest.numbers)[0]
-        level = max(min(level, self.most_level, most_share * closest.chi_squared), self.least_level)
-        return min(rivals, key=lambda x: x.chi_squared / level + PRICE * x.priced_numbers)
+        """Choose by χ² and price, with the errors as large as the closest rival leaves them."""
+        level = self.level(min(rivals, key=lambda laws: laws.chi_squared), most_share)
+        return min(rivals, key=lambda x: x.chi_squared / level + PRICE * _priced_numbers(x.terms))
 
     def grown(self, laws: Laws) -> Laws:
         """Add terms. While others are missing a true term may look useless, so look ahead."""
         trial, failures = laws, 0
-        while failures <= len(self.curves.parameters) and (rivals := self.successors(trial)):
+        while failures <= len(self.curves.parameters):
+            if not (rivals := self.successors(trial, self.trials.likeliest(trial))):
+                break
             before, trial = trial, self.best(rivals, _EXPLORING_SHARE)
             if before.chi_squared - trial.chi_squared < PRICE * self.least_level:
                 break
@@ -102,94 +87,48 @@ class _Search:
         """Drop or exchange each term, since the first were chosen before the others were known."""
         for i in reversed(range(len(laws.varying))):
             if i < len(laws.varying) > 1:
-                rest = self.curves.refined(laws.varying[:i] + laws.varying[i + 1 :], _STEPS)
-                others = [x for x in self.successors(rest) if _form(x) != _form(laws)]
-                laws = self.best([laws, rest, *others])
+                others = laws.varying[:i] + laws.varying[i + 1 :]
+                rest = self.curves.refined(others, _STEPS, laws.chi_squared)
+                terms = [x for x in self.trials.likeliest(rest) if self._may_win(laws, rest, x)]
+                rivals = self.successors(rest, terms, laws.chi_squared)
+                laws = self.best(
+                    [laws, rest, *(x for x in rivals if _form(x.terms) != _form(laws.terms))]
+                )
         return laws
 
-    def successors(self, laws: Laws) -> list[Laws]:
-        """Refine the laws with each of the likeliest further terms."""
-        trials = sorted(self._trials(laws), key=lambda trial: -trial[0])
-        # A new pole can do all that a shared one or none can, so the best of those is always tried.
-        cheap = [term for _, term in trials if term.pole in (Pole(), *poles_of(laws.terms))]
-        new = [term for _, term in trials if term not in cheap]
-        terms = [*cheap[:2], *new[:_REFINED]]
-        grown = (self.curves.refined((*laws.varying, term), _STEPS) for term in terms)
-        # With a number for every other equation, a law would fit anything.
-        return [x for x in grown if 2 * x.numbers <= self.curves.target.size]
+    def _may_win(self, laws: Laws, rest: Laws, term: Term) -> bool:
+        """Return whether `rest` with that term could score better than the laws.
 
-    def _trials(self, laws: Laws) -> Iterator[tuple[float, Term]]:
-        """Yield the best term of each kind in each parameter, with the χ² that it would remove."""
-        curves, f = self.curves, self.curves.frequency_hz
-        known = orthonormal(curves.columns(laws.slopes(f)))[0]
-        residual = laws.residual.ravel() - known @ (laws.residual.ravel() @ known)
-        both = np.column_stack([residual, known]).reshape(*laws.residual.shape, -1)
-        worst_hz = float(f[np.argmax((laws.residual**2).sum(axis=1))])
+        In the place of another term, it cannot remove more of χ² than it would beside that term.
+        """
+        terms = (*rest.terms, term)
+        gains = (
+            gain
+            for x, gain in self.trials.gains(laws).items()
+            if (x.parameter, x.kind) == (term.parameter, term.kind)
+        )
+        price = PRICE * self.least_level * (_priced_numbers(terms) - _priced_numbers(laws.terms))
+        return _form(terms) != _form(laws.terms) and price <= _OFF_GRID * max(gains, default=0)
 
-        @cache
-        def tried(kind: Kind) -> list[tuple[list[Pole], Complex, Real, Complex]]:
-            found = self._shapes(kind, laws, worst_hz)
-            return [(poles, shapes, squared(shapes), shapes**2) for poles, shapes in found]
-
-        for i, parameter in enumerate(curves.parameters):
-            own = [term for term in laws.varying if term.parameter == i]
-            has_room = sum(term.kind != CONSTANT_LOSS for term in own) < self.max_poles
-            rows = curves.rows[:, :, i]
-            overlaps = np.einsum("fr,frk->fk", rows, both)
-            row_powers, row_squares = squared(rows).sum(axis=1), (rows**2).sum(axis=1)
-            kinds = _kinds_for(parameter) if has_room else []
-            for kind in kinds if self.is_causal else [*kinds, CONSTANT_LOSS]:
-                for poles, shapes, powers, squares in tried(kind):
-                    along = (shapes @ overlaps).real
-                    length = (powers @ row_powers + (squares @ row_squares).real) / 2
-                    new = np.maximum(length - (along[:, 1:] ** 2).sum(axis=1), 1e-11 * length)
-                    gains = along[:, 0] / np.sqrt(new + np.finfo(float).tiny)
-                    gains = gains if parameter.is_diagonal else abs(gains)
-                    term = Term(i, kind, poles[int(gains.argmax())])
-                    if gains.max() > 0 and term not in own:
-                        yield float(gains.max() ** 2), term
-
-    def _shapes(
-        self, kind: Kind, laws: Laws, worst_hz: float
-    ) -> Iterator[tuple[list[Pole], Complex]]:
-        """Yield new poles and then any shared ones, each with its shapes [pole, frequency]."""
-        f = self.curves.frequency_hz
-
-        def shaped(poles: list[Pole]) -> tuple[list[Pole], Complex]:
-            return poles, shapes_of([Term(0, kind, pole) for pole in poles], f)
-
-        if kind not in self._grids:
-            places = [*(f[0] * _OUTSIDE), *f[spread_over(len(f), _INSIDE)], *(f[-1] / _OUTSIDE)]
-            self._grids[kind] = shaped(_poles_at(kind, np.array(places)))
-        grid, nearby = self._grids[kind], shaped(_poles_at(kind, np.array([worst_hz])))
-        yield grid[0] + nearby[0], np.vstack([grid[1], nearby[1]])
-        if shared := [pole for pole in poles_of(laws.terms) if pole.names == kind.poles]:
-            yield shaped(shared)
+    def successors(self, laws: Laws, terms: Sequence[Term], rival: float = np.inf) -> list[Laws]:
+        """Refine the laws with each of those further terms, beside the χ² of any rival."""
+        found = []
+        for term in terms:
+            grown = self.curves.refined((*laws.varying, term), _STEPS, rival)
+            # With a number for every other equation, a law would fit anything.
+            if 2 * grown.numbers <= self.curves.target.size:
+                found.append(grown)
+                rival = min(rival, grown.chi_squared)
+        return found
 
 
-def _kinds_for(parameter: ModelParameter) -> list[Kind]:
-    """List the causal kinds of term that a parameter's law may hold, from its places in M.
-
-    Only ε conducts. A stack takes conductivity and Drude terms with one sign only, so off the
-    diagonal a pole far below the band stands for them. Condon's line is odd in frequency. It enters
-    M times j, and only where M is not symmetric: in a magnetoelectric or a gyrotropic coupling.
-    """
-    lines = [OSCILLATOR, RING]  # with one pole and equal amplitudes, Gilbert's line of a ferrite
-    if parameter.is_diagonal:
-        kinds = [DEBYE, DRUDE, *lines]
-        return [CONDUCTION, *kinds] if parameter.is_electric else kinds
-    if np.array_equal(parameter.matrix, parameter.matrix.T):
-        return [DEBYE, *lines]
-    return [DEBYE, replace(CONDON, phase=1j if np.isreal(parameter.matrix).all() else 1), *lines]
+def _priced_numbers(terms: Sequence[Term]) -> float:
+    amplitudes = sum(CONSTANT_LOSS_NUMBERS if x.kind is CONSTANT_LOSS else 1 for x in terms)
+    return amplitudes + sum(len(pole.hz) for pole in poles_of(terms))
 
 
-def _poles_at(kind: Kind, places_hz: Real) -> list[Pole]:
-    places = places_hz.tolist()
-    if len(kind.poles) == 2:
-        return [Pole(kind.poles, (f0, f0 * x)) for f0, x in product(places, _WIDTHS.tolist())]
-    return [Pole(kind.poles, (place,)) for place in places] if kind.poles else [Pole()]
-
-
-def _form(laws: Laws) -> tuple[int, list[tuple[int, str, str]]]:
+def _form(terms: Sequence[Term]) -> tuple[float, list[tuple[int, str, str]]]:
     """Describe laws without their numbers."""
-    return laws.numbers, sorted((x.parameter, x.kind.law, x.kind.amplitude) for x in laws.terms)
+    return _priced_numbers(terms), sorted(
+        (x.parameter, x.kind.law, x.kind.amplitude) for x in terms
+    )

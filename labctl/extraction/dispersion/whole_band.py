@@ -101,7 +101,7 @@ def _fitted(outcome: Outcome, valid: Mask, allowed: Mask) -> tuple[Equations, La
     """Find the laws, the equations that they were last fitted to, and where they hold."""
     problem, weights = outcome.problem, outcome.assessment.weights
     equations = everywhere = Equations.near(problem, weights, outcome.values, valid)
-    laws = best_laws(equations.curves, equations.levels(outcome.values))
+    laws = best_laws(equations.curves, equations.levels(outcome.values), rounds=1)
     if weights.estimated.any():
         weights = weights.rescaled(equations.noise_factor(laws))
     # From here on the equations are taken at the laws' own values, which are sound also where one
