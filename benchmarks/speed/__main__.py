@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.speed import extracting, predicting, running, scaling
+from benchmarks.speed import extracting, fitting, predicting, running, scaling
 from benchmarks.speed.timing import Timer, processor_seconds
 
 ROWS = {
@@ -18,6 +18,9 @@ ROWS = {
     "rexolite": extracting.rexolite,
     "process": extracting.whole_process,
     "search": extracting.slowest_searches,
+    "law": fitting.law,
+    "sandwich": fitting.sandwich,
+    "monte-carlo": fitting.monte_carlo,
     "raw": running.raw_run,
     "scaling": scaling.plain,
     "scaling-beam": scaling.with_beam,

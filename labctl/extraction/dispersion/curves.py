@@ -132,7 +132,7 @@ class Curves:
             column[:] = (self._rows_by_parameter[owner] * shape).real
         # NumPy's own QR copies the matrix twice, which takes longer than the work.
         packed = scipy.linalg.lapack.dgeqrf(columns.reshape(len(columns), -1).T, overwrite_a=True)
-        return np.triu(packed[0][: len(columns)])
+        return np.asarray(np.triu(packed[0][: len(columns)]))
 
     def reduced(self, varying: Sequence[Term]) -> Reduced:
         """Find the best constants and amplitudes for these terms. Those of ε and μ are passive."""
