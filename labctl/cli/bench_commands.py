@@ -140,7 +140,7 @@ def sim(config: OptionalConfig = None) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where they go.")] = Path(),
 ) -> None:
-    """Write commented example configs, which all run on simulated instruments.
+    """Write commented example configs for simulated instruments, and simulated sweeps.
 
     Example: labctl init my-bench
     """
@@ -149,9 +149,9 @@ def init(
         from labctl.data.files import read_text, require_room, write_text
         from labctl.data.limits import MAX_YAML_BYTES
 
-        examples = sorted(examples_folder().glob("*.yaml"))
+        examples = [x for kind in ("*.yaml", "*.s2p") for x in sorted(examples_folder().glob(kind))]
         require_room(folder, [each.name for each in examples])
         for each in examples:
             write_text(folder / each.name, text := read_text(each, MAX_YAML_BYTES))
-            typer.echo(f"{each.name:26}{text.splitlines()[0].strip('# :')}")
+            typer.echo(f"{each.name:26}{text.splitlines()[0].strip('#! :')}")
         typer.echo(f"Try: labctl run {folder / 'demo.yaml'} --out first")
