@@ -42,8 +42,24 @@ plugins:
 
 nav:
   - index.md
-  - Learning: [tutorial.md, first-day.md, python.md, glossary.md]
-  - Jobs: [bands.md, layers.md, laws.md, series.md, budget.md, structures.md, metasurfaces.md, design.md, bumper.md, absorber.md]
+  - Learning:
+      - tutorial.md
+      - symptoms.md
+      - first-day.md
+      - python.md
+      - glossary.md
+  - Jobs:
+      - jobs/sheet.md
+      - jobs/waveguide.md
+      - jobs/magnetic.md
+      - jobs/measure.md
+      - jobs/shielding.md
+      - jobs/layers.md
+      - jobs/structures.md
+      - jobs/series.md
+      - jobs/budget.md
+      - jobs/laws.md
+      - jobs/design.md
   - Reference:
       - results.md
       - report.md
@@ -52,6 +68,7 @@ nav:
       - response.md
       - uncertainty.md
       - stacks.md
+      - periodic.md
       - bench.md
       - console.md
       - calibration.md

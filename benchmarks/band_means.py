@@ -1,4 +1,4 @@
-"""How often the 95 % interval of a band's mean holds the truth, for docs/bands.md."""
+"""How often the 95 % interval of a band's mean holds the truth, for docs/accuracy.md."""
 
 import numpy as np
 

@@ -1,5 +1,6 @@
-# A resin that cures, swept every five minutes for 100 minutes. The operator takes it out for a
-# reference after every seventh sweep. The simulated bench does not make you wait.
+# A resin that cures, swept every five minutes for 100 minutes.
+# The operator takes it out for a reference after every seventh sweep.
+# The simulated bench does not make you wait.
 format: 1
 
 sample: {name: Epoxy, thickness: 4 mm, size: 300 mm}

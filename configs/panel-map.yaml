@@ -1,5 +1,6 @@
-# A map of a panel on two linear axes. The panel goes in once, and the axes take it out of the
-# beam for a reference after each row. For a finer map, write "by 50 mm" and reference_every: 13.
+# A map of a panel on two linear axes.
+# The panel goes in once, and the axes take it out of the beam for a reference after each row.
+# For a finer map, write "by 50 mm" and reference_every: 13.
 format: 1
 
 sample: {name: Radome panel, thickness: 3 mm, size: 700 mm}

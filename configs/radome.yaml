@@ -1,5 +1,5 @@
 # A painted radome wall, whose layers are all found at once.
-# The ranges only have to hold the true values, and docs/layers.md explains the result.
+# The ranges only have to hold the true values, and docs/jobs/layers.md explains the result.
 format: 1
 
 sample: {name: Radome wall, size: 500 mm}

@@ -1,48 +1,41 @@
-"""The manual's commands and examples run, and its lists hold."""
+"""The manual's examples print what it says that they do. `make docs` checks its links."""
 
-import re
-import shlex
+import pytest
 
-from typer.testing import CliRunner
-
-from labctl.cli.app import app
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.models import MODELS
+from tests.manual import agrees, follow
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+WORKED = [
+    ROOT / "README.md",
+    *(DOCS / f"{name}.md" for name in ("tutorial", "symptoms", "python")),
+    *sorted((DOCS / "jobs").glob("*.md")),
+]
 
 
-def text(page):
-    return page.read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
-
-
-def succeeds(*arguments):
-    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert done.exit_code == 0, (arguments, done.output)
-
-
-def test_the_readmes_commands(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WORKED, ids=lambda page: page.stem)
+def test_a_reader_can_follow(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = [line for block in blocks(PAGES[0], "sh") for line in block.splitlines()]
-    commands = [shlex.split(line)[1:] for line in lines if line.startswith("labctl ")]
-    assert len(commands) > 5
-    for arguments in commands:
-        succeeds(*arguments)
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    assert follow(page) > 0
 
 
-def test_the_python_examples(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    succeeds("init")
-    names = {}
-    exec("\n".join(blocks(ROOT / "docs" / "python.md", "python")), names)
-    assert names["normal"].nports == 4
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        ("eps   2.532 ± 0.004 at 40 points, all valid", True),
+        ("eps 2.55 ± 0.003 at 40 points, all valid", False),
+        ("eps 2.53 ± 0.03 at 40 points, all valid", False),
+        ("eps 2.53 ± 0.003 at 39 points, all valid", False),
+        ("mu 2.53 ± 0.003 at 40 points, all valid", False),
+    ],
+)
+def test_a_shown_line_allows_only_small_changes(printed, expected):
+    assert agrees("eps 2.53 ± 0.003 at 40 points, …", printed) == expected
 
 
 def test_every_flag_and_model_is_described():
-    manual = "".join(map(text, PAGES))
+    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
     assert [name for name in (*FLAGS, *MODELS) if f"`{name}`" not in manual] == []

@@ -1,7 +1,7 @@
 """A sample that does not touch the conductors of its line shows a lower ε than it has.
 
 The fit gives the ε and μ of a sample that would fill the line, and they are corrected afterward.
-The formulas are in docs/layers.md.
+The formulas are in docs/jobs/waveguide.md.
 """
 
 from collections.abc import Callable

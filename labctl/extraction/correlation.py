@@ -1,7 +1,7 @@
 """How the errors of one real quantity are related between frequencies.
 
 An error that arrives over a span of time T is alike at frequencies that are nearer than 1/T. So
-noise is new at each point, until a time gate cuts its span. docs/bands.md has the formulas.
+noise is new at each point, until a time gate cuts its span.
 """
 
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,7 @@
 """A lattice of wires along x and split rings, for waves along z.
 
 Numbers in brackets are the equations of Simovski, Belov and He. Their (29), (35) and (36) are
-misprinted; the forms here follow from their (27), (28) and (30), as docs/design.md gives them.
+misprinted; the forms here follow from their (27), (28) and (30), as docs/periodic.md gives them.
 """
 
 import math

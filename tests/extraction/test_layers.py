@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.bench.config import examples_folder
 from labctl.cli.terminal import show_result
 from labctl.data.results import summary
 from labctl.report import write_result
@@ -204,13 +203,3 @@ ONE = {"name": "a", "thickness": "1 to 3 mm", "eps": "free"}
 def test_what_cannot_be_fitted_is_refused(tmp_path, keys, message):
     with pytest.raises(labctl.InputError, match=message):
         labctl.extract(dataset(tmp_path, WALL, keys, sweeps=NORMAL))
-
-
-def test_the_radome_comes_out_on_the_virtual_bench(tmp_path):
-    keys = {"simulation.time_scale": 0}
-    result = labctl.run(examples_folder() / "radome.yaml", out=tmp_path / "wall", keys=keys)
-    assert result.valid.all()
-    truth = {"skin_thickness_mm": 0.78, "core_thickness_mm": 6.2, "back_thickness_mm": 0.81}
-    for name, value in (truth | {"skin_eps": 4.2 - 0.06j, "core_eps": 1.1 - 0.003j}).items():
-        assert distance(result, name, value) < 3
-        assert result[name][0] == pytest.approx(value, abs=0.025)
