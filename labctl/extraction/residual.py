@@ -1,6 +1,6 @@
 """What a first fit leaves of S shows the bench's echoes, and the size of its smooth errors.
 
-The formulas are in docs/uncertainty.md.
+docs/uncertainty.md lists these errors.
 """
 
 from dataclasses import replace

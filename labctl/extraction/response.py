@@ -1,6 +1,6 @@
 """A pose's calibrated R and T, and the figures that follow from them with no material model.
 
-The formulas and their deviations are derived in docs/response.md. Nothing is computed until it is
+The figures and their deviations are described in docs/response.md. Nothing is computed until it is
 asked for, so a result that is never written pays nothing for its response.
 """
 

@@ -1,6 +1,6 @@
 """The beam of two horns as a sum of plane waves, and the S that two horns measure through it.
 
-The formulas are derived in docs/beam.md.
+The formulas are derived in docs/derivations.md.
 """
 
 from collections.abc import Callable

@@ -3,7 +3,14 @@
 Each horn sends a spectrum of plane waves. Each wave is scattered by the plane-wave solver, and is
 received as strongly as the other horn would send the wave that runs the other way. Nothing here is
 shared with the beam correction of `labctl.physics`, so that each is a test of the other.
-`docs/virtual-bench.md` gives the integral.
+
+A horn with the axis n, the field e and the waist w has, in a direction k with c = k·n,
+
+    F(k) = √c · exp(−(k0·w)²·(1 − c²)/4)        p(k) = e − (e·k)·(k + n)/(1 + c)
+
+as its amplitude and polarization. If that wave leaves the holder along k′, horn a couples to b by
+
+    S_ba = ∫ F_b(−k′) · F_a(k) · p_b(−k′)·S(k)·p_a(k) dΩ  /  ∫ F² dΩ
 """
 
 from collections.abc import Iterator

@@ -2,8 +2,12 @@
 
 Each beam is the wave of a point source at a complex place. Through empty space, or by way of a
 mirror, two such sources couple as exp(−jkR)/R, where R is their complex distance. The holder's
-contents multiply that by the mean of their S over the directions around R. `docs/virtual-bench.md`
-gives the formulas.
+contents multiply that by the mean of their S over the directions around R. With b = k0·w²/2,
+
+    S_ba = 2j·√(b_a·b_b) · exp(−j·k0·R − k0·(b_a + b_b)) / R · (⟨S⟩ − ℓ·S_rim + ℓ·τ)
+
+Here ℓ is the part of the beams' overlap that misses the sample, by Kirchhoff's integral. S_rim is S
+at the slope of the wave on the rim, and τ is what passes outside it.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The one solver: values that are free at each frequency, and unknowns that the band shares.
 
 Each step fits the values with the quick fitter, eliminates them, and moves the shared unknowns by
-Gauss–Newton. See docs/uncertainty.md.
+Gauss–Newton. See docs/methods.md.
 """
 
 from collections.abc import Callable

@@ -17,7 +17,7 @@ class Linearised:
 
     Arguments are tables over all frequencies, laid out like `Problem.measured`. What comes back has
     a row for each frequency of the stretch. `gradient[frequency, output, parameter]` leads on to
-    outputs other than the parameters. The formulas are in docs/uncertainty.md.
+    outputs other than the parameters. The formulas are in docs/methods.md.
     """
 
     def __init__(

@@ -1,7 +1,7 @@
 """What the data and the priors say together of the unknowns that all frequencies share.
 
 This is the small system that is left when each frequency's own values have been eliminated. The
-formulas are in docs/uncertainty.md.
+formulas are in docs/methods.md.
 """
 
 from collections.abc import Sequence

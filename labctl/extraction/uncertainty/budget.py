@@ -1,6 +1,6 @@
 """The standard deviations of the fitted values: the solver's covariance, split by source.
 
-The formulas are in docs/uncertainty.md.
+The formulas are in docs/methods.md.
 """
 
 from collections.abc import Callable
