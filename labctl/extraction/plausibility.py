@@ -1,4 +1,4 @@
-"""Whether a fit that could not have failed has given the values of a possible material."""
+"""Whether a fit has given the values of a possible material."""
 
 import numpy as np
 
@@ -19,15 +19,17 @@ _WEAK = 0.5  # in S
 def impossibilities(outcome: Outcome, is_named: bool) -> tuple[list[str], list[str]]:
     """Return the notes on what voids the whole result, and those that only warn of it.
 
-    A user who names a model vouches for the sample, so odd values then stay valid.
+    A user who names a model vouches for the sample, and so do spare equations that bear its values
+    out. Odd values then stay valid.
     """
     problem = outcome.problem
     is_tested = spare_equations(problem.model, poses_of(problem.data)) or problem.model.is_sheet
-    fault = None if is_tested else _below_one(outcome) or _active(outcome) or _uneven(outcome)
-    has_failed = bool(fault and not is_named) or bool(outcome.flags["no_fit"].all())
+    fault = _below_one(outcome) or _active(outcome) or (None if is_tested else _uneven(outcome))
+    is_void = bool(fault) and not (is_named or is_tested)
+    has_failed = is_void or bool(outcome.flags["no_fit"].all())
     if note := _uncalibrated(outcome, has_failed):
         return [note], []
-    if fault and not is_named:
+    if is_void:
         return [f"{fault} If the sample is a metamaterial, name its model to accept this."], []
     return [], [fault] if fault else []
 
@@ -60,7 +62,7 @@ def _uncalibrated(outcome: Outcome, has_failed: bool) -> str | None:
 def _below_one(outcome: Outcome) -> str | None:
     """Notice an ε′ or a μ′ that is flat, lossless and below 1, which no causal material has."""
     model, is_clear = outcome.problem.model, ~outcome.flags["opaque"]
-    if is_clear.sum() < _FEWEST_POINTS or not model.is_mirrored:
+    if is_clear.sum() < _FEWEST_POINTS or model.is_sheet or not model.is_mirrored:
         return None
     for i in np.flatnonzero(model.diagonal)[::-1]:
         values, sd = outcome.values[is_clear, i], outcome.assessment.sd[is_clear, i].real
@@ -112,9 +114,8 @@ def _active(outcome: Outcome) -> str | None:
     else:
         return None
     return (
-        f"The model {outcome.problem.model.name} fits any data of this kind, and here its medium "
-        f"{fault} over most of the band. No material does. {_CHECK} In a line, check the sample's "
-        "contact."
+        f"With the model {outcome.problem.model.name}, the medium {fault} over most of the band. "
+        f"No material does. {_CHECK} In a line, check the sample's contact."
     )
 
 

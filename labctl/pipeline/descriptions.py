@@ -8,7 +8,7 @@ guide's width, which are fitted like any other unknown of the bench.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -66,10 +66,8 @@ def best_described(
     stated = _Stated(dataset, found, load)
     if (dataset.is_uncorrected or stated.is_lattice) and not stated.jumps:
         return found, None
-    for changes, explanation in stated.rivals()[:_MAX_FOLLOWED]:
-        changes = tuple(_as_fitted(each, explanation) for each in changes)
-        if _passes(changed(dataset, changes), load, vouches=changes[0].value != "isotropic"):
-            return found, _advice(changes)
+    if changes := _advisable(stated):
+        return found, _advice(changes)
     if stated.jumps:
         return found, (
             f"The data look as if {stated.jumps[0].looks_like}. The key flipped undoes that, but "
@@ -114,23 +112,24 @@ class _Stated:
     def jumps(self) -> list[Change]:
         return [] if self.dataset.flipped else list(sign_jumps(self._data))
 
-    def rivals(self) -> list[tuple[Changes, Explanation]]:
-        """Return the changes of one or two keys that explain the data better, the best first."""
+    def rivals(self) -> Iterator[tuple[Changes, Explanation]]:
+        """Yield the changes of one or two keys that explain the data better, the best first."""
         singles = self._worth_trying()
         if not (singles or self.jumps):
-            return []
+            return
         better = list(self._better((each,) for each in self.jumps or singles))
         for _, (change,), each in better[:]:
             if change.value == "isotropic":
                 mu = float(np.median(each.estimate.values[:, 1].real))
                 better += self._better((x,) for x in oblique(self.dataset, self._data, mu))
         better.sort(key=lambda each: each[0])
-        is_mended = any(x.is_tested and x.fits and x.is_constant for _, _, x in better[:1])
         is_doubted = better or self._has_gain or self._has_failed or self.found.misfit > PRICE
         is_doubted = is_doubted or (self._is_unnamed and self.found.complexity > _ELABORATE)
-        if is_doubted and not (is_mended or self._slip):
+        if any(x.is_tested and x.fits and x.is_constant for _, _, x in better[:1]):
+            yield better.pop(0)[1:]  # no pair can fit better, so they wait until this has failed
+        if is_doubted and not self._slip:
             better += self._better(self._pairs(singles))
-        return [(changes, each) for _, changes, each in sorted(better, key=lambda x: x[0])]
+        yield from (each[1:] for each in sorted(better, key=lambda each: each[0]))
 
     @property
     def _has_failed(self) -> bool:
@@ -154,7 +153,7 @@ class _Stated:
             return []
         parts = self.dataset, data, found.result
         every = *conventions(*parts), *other_models(*parts)
-        return [each for each in every if each.price < excess or (each.is_plain and may_hide)]
+        return [x for x in every if x.price < excess or (may_hide and (x.is_plain or x.is_rough))]
 
     @property
     def _is_unnamed(self) -> bool:
@@ -182,7 +181,12 @@ class _Stated:
             # Free lengths, or two keys, can trade a μ for a dispersion of ε.
             is_free = len(changes) > 1 or changes[0].is_rough
             if found and (found.is_constant or not is_free):
-                yield found.score + description.price, changes, found
+                # Of two rivals that are level, the one that leaves a dispersion has missed a slip.
+                yield (
+                    found.score + description.price + PRICE * (not found.is_constant),
+                    changes,
+                    found,
+                )
 
     def _described(self, changes: Changes) -> Description:
         first, models = changes[0], self._ranking.models
@@ -261,19 +265,32 @@ class _Stated:
         return replace(found, result=replace(found.result, notes=(note, *found.result.notes)))
 
 
-def _passes(dataset: Dataset, load: Load, vouches: bool) -> bool:
-    """Return whether the user who states these keys gets a fit that explains the data.
+def _advisable(stated: _Stated) -> Changes | None:
+    """Return the best rival that, once stated, ends at a possible material."""
+    dataset, odd = stated.dataset, None
+    for changes, explanation in islice(stated.rivals(), _MAX_FOLLOWED):
+        changes = tuple(_as_fitted(each, explanation) for each in changes)
+        if not (followed := _explained(changed(dataset, changes), stated.load)):
+            continue
+        if followed.is_possible:
+            return changes
+        # A solver's constant medium may be odd, and so may one whose model the user has named.
+        is_vouched = dataset.named_model not in (None, DIELECTRIC) or explanation.is_constant
+        if is_vouched and changes[0].value != "isotropic":  # which fits anything
+            odd = odd or changes
+    return odd
 
-    Unless the user `vouches` for a named model, it must give a possible material too.
-    """
+
+def _explained(dataset: Dataset, load: Load) -> Extraction | None:
+    """Return what a user who states these keys gets, if that fit explains the data."""
     try:
         bench = stated_bench(dataset, load(dataset))
         found = extraction(bench, dataset.named_model, fits_laws=False)
         found = _Stated(dataset, found, load).corrected()
     except InputError:
-        return False
+        return None
     is_explained = np.mean(found.result.flags.get("no_fit", False)) < 0.5
-    return bool(is_explained and not found.refusal and (vouches or found.is_possible))
+    return found if is_explained and not found.refusal else None
 
 
 def _as_fitted(change: Change, found: Explanation) -> Change:

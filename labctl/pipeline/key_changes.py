@@ -108,8 +108,9 @@ def _of_the_bench(dataset: Dataset, data: Observations, result: Result) -> Itera
             yield Change(looks_like, "offsets", (front, -depth - front), "", is_plain=True)
         looks_like = "the planes lay off the sample's faces, as when its position or tilt is off"
         # A model that nobody named must beat a dielectric in a slightly different path, which
-        # gives a μ with no loss.
-        if dataset.model not in MODELS and abs(mu.imag) < abs(mu - 1) / 2:
+        # gives a μ with no loss. To a dielectric it gives a reflection that conflicts.
+        has_odd_mu = dataset.model not in MODELS and abs(mu.imag) < abs(mu - 1) / 2
+        if has_odd_mu or "reflection_conflict" in result.flags:
             yield Change(looks_like, "offsets", (0.0, 0.0), "", PRICE, is_rough=True)
         if (offsets := likely_offsets(data)) and min(offsets) > -depth:
             yield Change(looks_like, "offsets", offsets, "", 3 * PRICE, is_rough=True)
@@ -172,11 +173,16 @@ def sign_jumps(data: Observations) -> Iterator[Change]:
 
 
 def _sign_changes(traces: Complex) -> np.ndarray:
-    """Return where they all leap to their negatives, and do not pass through zero as at a null."""
-    steps, sums = (np.linalg.norm(traces[1:] + sign * traces[:-1], axis=1) for sign in (-1, 1))
-    around = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    usual = np.median(steps) if len(steps) > 4 else np.inf
-    return np.flatnonzero((steps > 4 * np.maximum(sums, around)) & (steps > max(10 * usual, 0.02)))
+    """Return the steps across which the traces go on smoothly only if one side is negated."""
+    if len(traces) < 6:
+        return np.zeros(0, int)
+    before, after = traces[1:-2], traces[2:-1]
+    ahead, behind = 2 * before - traces[:-3], 2 * after - traces[3:]  # on straight lines
+    kept, negated = (
+        np.linalg.norm(np.hstack([after - sign * ahead, before - sign * behind]), axis=1)
+        for sign in (1, -1)
+    )
+    return 1 + np.flatnonzero((kept > 4 * negated) & (kept > max(6 * np.median(kept), 0.03)))
 
 
 def _flip(looks_like: str, name: str, low: float, high: float) -> Change:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
-from tests.support import ROOT, X_BAND, airy, first_pass, noisy, third_party
+from tests.support import ROOT, X_BAND, airy, between_planes, first_pass, noisy, third_party
 from tests.survey import advised_keys, extracted, spoilt
 
 CASES = ROOT / "tests" / "cases"
@@ -161,3 +161,35 @@ def test_faces_that_differ_are_named_where_nothing_else_tests_the_fit():
     s = np.array([[0.9, 0.05], [0.05, 0.7]]) * delays
     result = extracted(X_BAND, [(noisy(s, 3e-4), {})], "isotropic", 20e-3, {})
     assert any("those of the two sides differ" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("model", [None, "isotropic"])
+def test_advice_does_not_stop_at_an_impossible_material(model):
+    """With only the planes mended, this thin sheet fits exactly as a flat ε of −2.5."""
+    s = between_planes(X_BAND, airy(X_BAND, 0.7e-3, 4.6), -0.35e-3, -0.35e-3).conj()
+    sweeps = [(noisy(s, 1e-3), {})]
+    keys = advised_keys(extracted(X_BAND, sweeps, model, 0.7e-3, {}))
+    assert set(keys) == {"offsets", "time_convention"}
+    result = extracted(X_BAND, sweeps, model, 0.7e-3, keys)
+    assert np.median(result["eps"].real) == pytest.approx(4.6, rel=0.02)
+
+
+def test_flat_negative_permittivity_that_passed_a_test_is_valid_with_a_note():
+    result = extracted(X_BAND, [(noisy(airy(X_BAND, 2e-3, -2.5), 1e-3), {})], None, 2e-3, {})
+    assert_right(result, -2.5, 0.01)
+    assert "No material is so" in " ".join(result.notes)
+
+
+def test_flip_is_seen_beside_a_null_on_a_coarse_grid():
+    f = np.linspace(12e9, 18e9, 41)
+    s = airy(f, 5e-3, 3.5 - 0.02j)
+    s[24:] *= 1 - 2 * np.eye(2)  # three points before the half wave
+    keys = advised_keys(extracted(f, [(noisy(s, 2e-4), {})], "dielectric", 5e-3, {}))
+    assert keys["flipped"]["reflection"][0] == "15.525 GHz"
+
+
+def test_conflicting_reflection_is_tried_as_a_longer_path():
+    s = between_planes(X_BAND, airy(X_BAND, 2e-3, 2.1 - 0.002j), 0, 0.2e-3)
+    sweeps = [(spoilt(np.random.default_rng(0), X_BAND, s, "ripple", (0.005, 0.005)), {})]
+    keys = advised_keys(extracted(X_BAND, sweeps, "dielectric", 2e-3, {}))
+    assert_right(extracted(X_BAND, sweeps, "dielectric", 2e-3, keys), 2.1, 0.02)
