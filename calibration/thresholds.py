@@ -60,7 +60,6 @@ MAX_STATED_FLEX_EXCESS = 2.0  # the rms of two draws exceeds twice their deviati
 ORDINARY_TRANSMISSION = 0.2  # an error that is stated in S shrinks with a weaker transmission
 LEFT_OF_LEAKAGE = 0.1  # chosen: a sample's edges and seat are not quite those of the plate
 ASSUMED_LEAKAGE = 2e-3  # chosen: −54 dB past the holder, where no sweep measured it
-NEAR_LEAKAGE = 100  # times what is left of it; a stronger entry is moved by less than 0.1 dB
 GRID_MODEL_ERROR = 0.002  # relative; a grid that is 10 µm off the plate's plane, at 10 GHz
 
 # Smooth errors that no gate removes, on a bench that shows echoes. They were chosen on simulated

@@ -64,7 +64,7 @@ def groups_of(dataset: Dataset, folder: Path) -> list[CalibrationGroup]:
 
 def labels(groups: list[CalibrationGroup]) -> list[str]:
     """Return what goes before a remark, to tell which of several calibrations it is about."""
-    return [f"with {each.stated.holder}, " * (len(groups) > 1) for each in groups]
+    return [f"with {each.stated.holder}, " if len(groups) > 1 else "" for each in groups]
 
 
 def read_standards(

@@ -217,8 +217,11 @@ class _Arrival:
         empty, plate = each.empty, each.plate
         if isinstance(stated, CalibrationSpec) and not each.reference:
             empty, plate = stated.holder, stated.plate.file
-        rivals = [("the empty holder", self._earlier(empty))] * (each.geometry != "bistatic")
-        rivals += [("the bare plate", self._earlier(plate))] * bool(stack and stack.backing)
+        rivals = []
+        if each.geometry != "bistatic":
+            rivals.append(("the empty holder", self._earlier(empty)))
+        if stack and stack.backing:
+            rivals.append(("the bare plate", self._earlier(plate)))
         for what, s in rivals:
             gain = self._earlier(plate) if self._s.shape[-1] == 1 else s
             if (

@@ -143,7 +143,7 @@ def _fitted(
     if dataset.model in (NONE, BLOCH):
         doubts = {"wrong_geometry": poses.geometry_doubts} if poses.geometry_doubts else {}
         counted = replace(data, observations=tuple(with_beam_counted(data)))
-        result = extract_bloch(counted) if dataset.model == BLOCH else without_model(dataset, poses)
+        result = extract_bloch(counted) if dataset.model == BLOCH else without_model(poses)
         return result, doubts, counted.observations, None
     if dataset.model == LAYERS:
         result, sweeps = extract_layers(data)

@@ -104,7 +104,8 @@ def _of_the_bench(dataset: Dataset, data: Observations, result: Result) -> Itera
     if has_t and has_r and not dataset.holder:
         looks_like = "the planes lay where the thru was, so that the sample replaces air"
         depth = data.thicknesses[0]
-        for front in (0.0, -depth / 2)[: 2 - data.observations[0].has_both_reflections]:
+        # With both reflections, the fit itself finds where the sample lies between the planes.
+        for front in [0.0] if data.observations[0].has_both_reflections else [0.0, -depth / 2]:
             yield Change(looks_like, "offsets", (front, -depth - front), "", is_plain=True)
         looks_like = "the planes lay off the sample's faces, as when its position or tilt is off"
         # A model that nobody named must beat a dielectric in a slightly different path, which

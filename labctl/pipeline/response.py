@@ -27,10 +27,8 @@ from labctl.pipeline.limit_test import tested_limits
 _NOTABLE_GAIN = 0.01  # of the incident power; a good calibration leaves a few thousandths
 
 
-def without_model(dataset: Dataset, corrected: CorrectedDataset) -> Result:
+def without_model(corrected: CorrectedDataset) -> Result:
     """Return a result that holds the calibrated S and no parameter."""
-    if key := "fit" if dataset.fit else "expected" if dataset.expected else None:
-        raise InputError(f"{key}: this needs a material model; remove it, or name a model")
     data = corrected.measurements
     unfitted = np.full((len(data.frequency_hz), 4, 4), complex(np.nan, np.nan))
     poses = tuple(pose_fit(each, data, unfitted) for each in data.observations)
@@ -166,6 +164,8 @@ def _with_remarks(result: Result, dataset: Dataset) -> Result:
             "Where a signal is lost in the noise or the leakage, its loss is given as a lower "
             "bound (≥). A narrower IF bandwidth or more power lowers the noise."
         )
+    if dataset.estimate is not None:
+        notes.append("The key estimate has no effect, because no material is fitted.")
     assumptions = list(result.assumptions)
     if dataset.beam:
         assumptions.append(

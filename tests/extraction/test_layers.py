@@ -188,6 +188,7 @@ ONE = {"name": "a", "thickness": "1 to 3 mm", "eps": "free"}
         ({"layers": RANGES, "model": "dielectric"}, "this is for the model layers"),
         ({"layers": RANGES, "sample": {"thickness": "8 mm"}}, "sample.thickness: with the model"),
         ({"layers": RANGES, "fit": "law"}, "fit: with the model layers"),
+        ({"layers": RANGES, "single_pass": True}, "single_pass: with the model layers"),
         ({"layers": [{"thickness": "2 mm", "eps": 3}]}, "every value is exact"),
         ({"layers": [{"thickness": "1 to 2 mm by 0.5 mm"}]}, "a range with steps cannot be used"),
         ({"layers": ["metal", ONE]}, "nothing behind metal"),

@@ -35,6 +35,7 @@ from labctl.data.schemas.documents import (
 )
 from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL, as_parsed, converted
+from labctl.data.schemas.idle_keys import refuse_idle_keys
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.limited_quantities import known_name
 from labctl.data.schemas.measurement_record import LabFields, Text
@@ -204,6 +205,7 @@ class Config(Document):
     @model_validator(mode="after")
     def _sample_suits_the_rest(self) -> Self:
         require_sound_layers(self)
+        refuse_idle_keys(self)
         if self.layers and self.rough:
             raise Misplaced("layers describes the sample already; remove this", "rough")
         if self.model == BLOCH:

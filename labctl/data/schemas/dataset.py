@@ -32,6 +32,7 @@ from labctl.data.schemas.documents import Document, Lower, Misplaced, Section
 from labctl.data.schemas.fitted_layers import require_sound_layers
 from labctl.data.schemas.fixtures import Fixture, NamedFixture
 from labctl.data.schemas.given_values import ONE_OR_SEVERAL
+from labctl.data.schemas.idle_keys import refuse_idle_keys
 from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.limited_quantities import columns_named
 from labctl.data.schemas.measurement_record import MeasurementRecord
@@ -53,11 +54,9 @@ from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, pl
 from labctl.errors import InputError
 from labctl.extraction.models import (
     AUTO,
-    BLOCH,
     LAYERS,
     METASURFACE,
     MODELS,
-    NONE,
     Model,
     model_named,
 )
@@ -277,7 +276,8 @@ class Dataset(Document, NonlocalKey):
 
     @model_validator(mode="after")
     def _sample_suits_the_model(self) -> Self:
-        require_sound_layers(self, self.measurements)
+        require_sound_layers(self)
+        refuse_idle_keys(self)
         try:
             with_beta(MODELS.get(self.model or ""), wire_axis(self))
         except InputError as fault:
@@ -310,13 +310,8 @@ class Dataset(Document, NonlocalKey):
                 f"only free space has a beam, and the fixture is {self.fixture}; remove it",
                 "beam" if self.beam else "fit",
             )
-        for key in ("fit", "expected", "single_pass"):
-            if self.model == NONE and getattr(self, key):
-                raise Misplaced("this needs a material model; remove it, or name a model", key)
         if self.model == METASURFACE.name and "thickness" in self.fit:
             raise Misplaced("a metasurface has no thickness to fit; remove thickness here", "fit")
-        if self.model == BLOCH:
-            self._require_plain_samples()
         if self.sample.period and not self.fixture.is_free_space:
             raise Misplaced(
                 "grating lobes are found only for free space; remove it", "sample", "period"
@@ -329,26 +324,9 @@ class Dataset(Document, NonlocalKey):
         self._require_budget()
         return self
 
-    def _require_plain_samples(self) -> None:
-        """Raise `Misplaced` for a key that the model `bloch` has no use for."""
-        fault = "the model bloch takes only the S of two bare samples; remove this"
-        for key in ("fit", "expected", "single_pass", "estimate", "stack", "air_gap"):
-            if getattr(self, key):
-                raise Misplaced(fault, key)
-        for key in ("monte_carlo", "sources"):
-            if getattr(self.uncertainty, key):
-                raise Misplaced(fault, "uncertainty", key)
-        for i, each in enumerate(self.measurements):
-            if each.stack:
-                raise Misplaced(fault, "measurements", i, "stack")
-
     def _require_budget(self) -> None:
         """Raise `Misplaced` for a key of the budget that cannot act on this dataset."""
         stated, model = self.uncertainty, self.named_model
-        for key in ("coverage_factor", "sources", "monte_carlo"):
-            if self.model == NONE and key in stated.model_fields_set and getattr(stated, key):
-                fault = "this needs a material model; remove it, or name a model"
-                raise Misplaced(fault, "uncertainty", key)
         if stated.monte_carlo and ("law" in self.fit or self.model == LAYERS or self.air_gap):
             raise Misplaced(
                 "this checks a plain fit at each frequency, so it does not go with fit: law, the "

@@ -1,21 +1,19 @@
 """The rules for the key `layers`, which a dataset and a config share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from labctl.data import limits
-from labctl.data.schemas.documents import Misplaced, Place
+from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.stack_entries import METAL_ENTRY
 from labctl.data.schemas.stack_values import open_values, require_kinds, resolve
 from labctl.extraction.models import LAYERS, NONE
 
 _EXAMPLE = "layers: [{name: skin, thickness: 0.5 to 1 mm, eps: 3 to 5}]"
-_OWN_THICKNESS = "each layer has its own thickness, which may have a range or ±"
 
 
-def require_sound_layers(section: Any, measurements: Sequence[Any] = ()) -> None:
-    """Tie a section's layers together, and refuse the keys that cannot act beside them.
+def require_sound_layers(section: Any) -> None:
+    """Tie a section's layers together, and refuse those that cannot be fitted.
 
     A section with `layers` and no `model` gets the model `layers`.
     """
@@ -50,18 +48,3 @@ def require_sound_layers(section: Any, measurements: Sequence[Any] = ()) -> None
         )
     if len({each.name.replace(" ", "_") for each in values}) < len(values):
         raise Misplaced("two names give the same name of a column; change one of them", "layers")
-    stack = section.stack
-    idle: dict[Place, tuple[object, str]] = {
-        ("sample", "thickness"): (section.sample.thickness, _OWN_THICKNESS),
-        ("uncertainty", "thickness"): (section.uncertainty.thickness, _OWN_THICKNESS),
-        ("stack",): (stack and (stack.front or stack.back), "the known layers are among layers"),
-        ("fit",): (section.fit, "the ranges say what is fitted"),
-        ("estimate",): (section.estimate, "the ranges take the place of an estimate"),
-        ("expected",): (section.expected, "there is no one ε to compare; limits can test each"),
-    }
-    for i, each in enumerate(measurements):
-        idle["measurements", i, "thickness"] = each.thickness, _OWN_THICKNESS
-        idle["measurements", i, "stack"] = each.stack, "all sweeps are of the same stack"
-    for place, (is_stated, why) in idle.items():
-        if is_stated:
-            raise Misplaced(f"with the model layers, {why}; remove this", *place)
