@@ -1,5 +1,6 @@
 """The commands that work the bench."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -122,8 +123,6 @@ def sim(config: OptionalConfig = None) -> None:
     Example: labctl sim demo.yaml
     """
     with exit_status():
-        import time
-
         from labctl.bench.config import Config, demo_config
         from labctl.bench.virtual import VirtualBench
 

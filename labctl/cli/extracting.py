@@ -84,13 +84,12 @@ def extract_inputs(
 def _is_output(path: Path) -> bool:
     """Tell whether a path is one of the transcripts, results or comparisons that lie among runs."""
     from labctl.bench.driving.transcript import is_transcript
-    from labctl.report.comparison import COMPARISON_FILES
-    from labctl.series.files import STATISTICS_FILE
+    from labctl.series.files import SERIES_FILES
 
     if not path.is_dir():
         return is_transcript(path)
     files = {x.name for x in path.iterdir() if x.is_file() and not x.name.startswith(".")}
-    return bool(files) and files <= {*ALL_RESULT_FILES, *COMPARISON_FILES, STATISTICS_FILE}
+    return bool(files) and files <= {*ALL_RESULT_FILES, *SERIES_FILES}
 
 
 def _extract_one(job: Job, as_json: bool) -> bool:

@@ -1,14 +1,11 @@
 """The commands that predict stacks and fit material laws."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from labctl.cli.app import FAILED_VERIFICATION, app, exit_status
-
-if TYPE_CHECKING:
-    from labctl.pipeline.predict import Study
+from labctl.cli.app import app, exit_status
 
 Settings = Annotated[
     list[str] | None,
@@ -39,57 +36,9 @@ def predict_command(
     """
     with exit_status():
         from labctl.cli.extracting import given_keys
-        from labctl.cli.terminal import say, show_table
-        from labctl.data.schemas.given_values import converted
-        from labctl.data.schemas.stack_file import VariedStack
-        from labctl.pipeline.predict import studied
-        from labctl.prediction.angle_sweep import angle_sweeps
-        from labctl.prediction.predict import save_prediction
-        from labctl.report.prediction import page as report
-        from labctl.report.prediction.findings import variation_lines, variation_tables
+        from labctl.cli.predicting import predict_stack
 
-        stated = VariedStack.load(stack, converted(given_keys(keys or [], {}), VariedStack))
-        study = studied(stated, stack)
-        prediction, files = study.prediction, {}
-        if out:
-            sweeps = angle_sweeps(study.stack, stack, prediction)
-            files = report.prediction_files(stack.stem, study, sweeps)
-            save_prediction(prediction, out, files)
-
-        if stated.description:
-            say(stated.description.strip())
-        for caption, table in variation_tables(study).items():
-            say(f"{caption}:")
-            show_table(*table)
-        for line in variation_lines(study):
-            say(line, "bold")
-        show_study(study)
-        if prediction.equivalent:
-            header, rows = report.score_table(stated, prediction)
-            say(report.SCORE_CAPTION)
-            for label, *cells in (header, *rows):
-                say(f"{label:<20}" + "".join(f"{cell:>19}" for cell in cells))
-            say(report.SCORE_CAVEAT)
-        for warning in (*prediction.warnings, *report.media_doubts(prediction)):
-            say(warning, "yellow")
-        if out:
-            say(f"Wrote a dataset and {', '.join(files)} to {out}")
-        else:
-            say("No file was written. Add --out DIR for the tables and the plots.")
-        raise typer.Exit(0 if prediction.passed else FAILED_VERIFICATION)
-
-
-def show_study(study: "Study") -> None:
-    """Print the headline figures, the verdicts and the yield."""
-    from labctl.cli.terminal import say, show_table
-    from labctl.report.prediction import findings
-
-    say(findings.headline_caption(study.prediction))
-    show_table(*findings.headline_table(study.prediction))
-    for each in study.prediction.limits:
-        say(each.verdict, "bold green" if each.passed else "bold red")
-    for line in findings.yield_lines(study):
-        say(line, "bold")
+        raise typer.Exit(predict_stack(stack, given_keys(keys or [], {}), out))
 
 
 @app.command("fit")

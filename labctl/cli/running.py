@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,13 @@ from labctl.bench.driving.transcript import Transcript
 from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Operator
 from labctl.bench.planning import forecast
-from labctl.bench.running.conclusion import conclude
+from labctl.bench.running.conclusion import conclude, conclude_series
 from labctl.bench.running.runner import acquire
 from labctl.bench.running.worker_thread import work_the_bench
 from labctl.cli.app import FAILED_VERIFICATION
 from labctl.cli.expectation import expectation_facts, show_expectation
 from labctl.cli.operator import TerminalOperator, has_terminal
-from labctl.cli.series import conclude_run
+from labctl.cli.series import show_series, with_progress
 from labctl.cli.terminal import say, show_json, show_result, slow_progress
 from labctl.data.results import summary
 from labctl.data.schemas.given_values import converted
@@ -45,7 +46,7 @@ def run_config(
         work_the_bench(lambda relay, control: acquire(file, out, relay, resume, control), person)
         person.say("Calibrating and extracting")
     if file.config.series:
-        return conclude_run(out, as_json)
+        return show_series(*conclude_series(out, partial(with_progress, as_json)), out, as_json)
     with slow_progress("Extracting"):
         result, stored = conclude(out)
     if as_json:

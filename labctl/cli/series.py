@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from labctl.bench.running.conclusion import conclude_series
 from labctl.cli.app import BAD_INPUT, FAILED_VERIFICATION
 from labctl.cli.batch import run_all
 from labctl.cli.terminal import batch_progress, say, show_json, show_table
@@ -29,23 +28,20 @@ def extract_table(
     rows = read_table(table, keys)
     if out:
         require_room(out, [*SERIES_FILES, RESULTS_FOLDER])
-    series = extract_series(rows, out, partial(_with_progress, as_json), exports)
-    return _shown(series, keep_series(series, out, table.name) if out else Stored(()), out, as_json)
+    series = extract_series(rows, out, partial(with_progress, as_json), exports)
+    stored = keep_series(series, out, table.name) if out else Stored(())
+    return show_series(series, stored, out, as_json)
 
 
-def conclude_run(folder: Path, as_json: bool) -> int:
-    """Extract a finished run that is a series, and return the exit status."""
-    return _shown(*conclude_series(folder, partial(_with_progress, as_json)), folder, as_json)
-
-
-def _with_progress(as_json: bool, jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
+def with_progress(as_json: bool, jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
     with batch_progress(len(jobs), on_stderr=as_json) as finished:
         for job, outcome in zip(jobs, run_all(jobs), strict=True):
             finished(job.row.name, outcome if isinstance(outcome, str) else None)
             yield outcome
 
 
-def _shown(series: Series, stored: Stored, folder: Path | None, as_json: bool) -> int:
+def show_series(series: Series, stored: Stored, folder: Path | None, as_json: bool) -> int:
+    """Print what a series shows and what was written, and return the exit status."""
     if as_json:
         each = zip(series.rows, series.facts, series.outcomes, strict=True)
         show_json({row.name: facts or {"error": error} for row, facts, error in each})

@@ -1,7 +1,4 @@
-"""What the command line shows. Nothing is read as markup.
-
-rich is imported where it is used, so that a command which prints only JSON stays quick.
-"""
+"""What the command line shows. Nothing is read as markup."""
 
 import errno
 import json
@@ -11,9 +8,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import typer
+from rich.console import Console
+from rich.live import Live
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.table import Table
 
 from labctl.extraction.models import LAYERS
 from labctl.report import wording
@@ -21,22 +21,18 @@ from labctl.report.result import layers
 from labctl.report.result.tensors import principal_lines
 from labctl.report.wording import printable
 
-if TYPE_CHECKING:
-    from rich.console import Console
-
 _MAX_POSES, _MAX_WAVES, _MAX_PARAMETERS = 3, 4, 21
 _SLOW_S = 1.5  # so that any work of two seconds shows its progress
 _ANY_WIDTH = 10_000  # columns
 
 
-def plain_console(on_stderr: bool = False) -> "Console":
-    from rich.console import Console
+class _Console(Console):
+    def on_broken_pipe(self) -> None:  # rich would exit with 1, which means a failed limit
+        raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
 
-    class Plain(Console):
-        def on_broken_pipe(self) -> None:  # rich would exit with 1, which means a failed limit
-            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
 
-    return Plain(markup=False, emoji=False, highlight=False, stderr=on_stderr)
+def plain_console(on_stderr: bool = False) -> Console:
+    return _Console(markup=False, emoji=False, highlight=False, stderr=on_stderr)
 
 
 def say(text: str, style: str | None = None, on_stderr: bool = False) -> None:
@@ -55,8 +51,6 @@ def show_json(content: object) -> None:
 @contextmanager
 def batch_progress(total: int, on_stderr: bool) -> Iterator[Callable[[str, str | None], None]]:
     """Show a bar on a terminal, or lines in a log. Call the value with each name and any error."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
     console = plain_console(on_stderr)
     columns = ("Extracting", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stderr=False)
@@ -83,8 +77,6 @@ def slow_progress(text: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    from rich.live import Live
-
     began = time.monotonic()
 
     def line() -> str:
@@ -178,8 +170,6 @@ def _show_values(facts: wording.Summary, at: wording.Summary) -> None:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    from rich.table import Table
-
     table, console = Table(*header, box=None), plain_console()
     for row in rows:
         table.add_row(*row)

@@ -3,14 +3,18 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
-_MAX_WORKERS = 60
+_FIRST_WORKERS, _MAX_WORKERS = 2, 60
+# A worker's start costs as much as twenty small files, so more begin only as the work proves long.
+_DOUBLING_S = 2.0
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
@@ -22,11 +26,15 @@ def on_all_cores(
 
     Each worker is a pool of its own, since a pool fails all of its tasks when one worker dies.
     """
-    pools = [_new_pool() for _ in range(min(len(tasks), os.cpu_count() or 1, _MAX_WORKERS))]
+    most, began = min(_cores(), _MAX_WORKERS), time.monotonic()
+    pools = [_new_pool() for _ in range(min(most, _FIRST_WORKERS))]
     waiting, begun = deque(tasks), deque[Future[Answer]]()
     busy: dict[int, Future[Answer]] = {}  # by the pool's place
     try:
         while waiting or begun:
+            if time.monotonic() - began > _DOUBLING_S:
+                pools += [_new_pool() for _ in range(min(len(pools), most - len(pools)))]
+                began = time.monotonic()
             busy = {place: future for place, future in busy.items() if not future.done()}
             for place, pool in enumerate(pools):
                 if place in busy or not waiting:
@@ -41,13 +49,22 @@ def on_all_cores(
             if begun[0].done():
                 yield begun.popleft()
             else:
-                wait(busy.values(), return_when=FIRST_COMPLETED)
+                wait(busy.values(), _DOUBLING_S / 10, FIRST_COMPLETED)
     finally:
         for pool in pools:
             pool.shutdown(cancel_futures=True)
 
 
+def _cores() -> int:
+    """Count the cores that this process may use, which in a container may be few of all."""
+    cores = os.cpu_count() or 1
+    if sys.platform == "linux":
+        cores = min(cores, len(os.sched_getaffinity(0)))
+    return cores
+
+
 def _new_pool() -> ProcessPoolExecutor:
+    """Return a worker, whose process starts with its first task."""
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_the_parent)
 
 

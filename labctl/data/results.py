@@ -121,7 +121,11 @@ def summary(result: Result) -> dict[str, Any]:
 
 
 def summary_json(result: Result) -> str:
-    return json.dumps(summary(result), indent=2, allow_nan=False) + "\n"
+    return json_text(summary(result))
+
+
+def json_text(facts: dict[str, Any]) -> str:
+    return json.dumps(facts, indent=2, allow_nan=False) + "\n"
 
 
 def values_at(result: Result, point: int) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from importlib.resources import files
 from string import Template
 from typing import Literal
 
+from plotly.offline import get_plotlyjs
+
 from labctl.report.plots.figures import Figure
 
 Tone = Literal["good", "caution", "bad", "neutral"]
@@ -14,8 +16,6 @@ Tone = Literal["good", "caution", "bad", "neutral"]
 
 def page(title: str, body_html: str, figures: Sequence[Figure]) -> str:
     """Return a whole page. The body brings its heading, and the figures fill its placeholders."""
-    from plotly.offline import get_plotlyjs  # slow to load
-
     return Template(_resource("page.html")).substitute(
         style=_resource("page.css"),
         script=_resource("page.js"),

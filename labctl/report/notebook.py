@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from plotly import graph_objects
+
 from labctl.errors import InputError
 from labctl.extraction.result import Result
 from labctl.report.plots.comparison import (
@@ -25,8 +27,6 @@ def plot(result: Result | Iterable[Result] | Mapping[str, Result], *parameters: 
     results, in a list or by name in a dict, are laid over one another. A notebook shows the
     figure; elsewhere call its `show()`.
     """
-    from plotly import graph_objects
-
     results = _named(result)
     if isinstance(result, Result):
         names = [x for x in parameters or result.fitted_names if x in result.parameters]

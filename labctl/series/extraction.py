@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from labctl.correction.calibrations import groups_of
 from labctl.data.readers.raw_sweep import RawSweep
+from labctl.data.results import json_text
 from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.given_values import converted
 from labctl.data.schemas.standards import CalibrationSpec
@@ -14,9 +16,11 @@ from labctl.extraction.result import Result
 from labctl.loading.inputs import dataset_for
 from labctl.loading.sources import Sources
 from labctl.pipeline.extract import extracted
-from labctl.report import REPORT_FILE, RESPONSE_FILE, result_texts
+from labctl.report import REPORT_FILE, RESPONSE_FILE, SUMMARY_FILE, result_texts
+from labctl.report.exports import write_export
 from labctl.report.keeping import keep
 from labctl.report.plots.comparison import Sample
+from labctl.report.wording import Summary
 from labctl.series.table import Row, table_at
 
 RESULTS_FOLDER = "results"  # with a folder for each row
@@ -50,9 +54,10 @@ class Extractor:
             result = self.result(job.row)
         except InputError as error:
             raise InputError(f"{job.row.place}: {error}") from None
+        sample = Sample.of(result)
         if job.folder:
-            _write(result, job.folder / RESULTS_FOLDER / job.row.name, job.exports)
-        return Sample.of(result)
+            _write(result, sample.facts, job.folder / RESULTS_FOLDER / job.row.name, job.exports)
+        return sample
 
     def result(self, row: Row) -> Result:
         if table_at(row.source) and not any(key.startswith("measurements") for key in row.keys):
@@ -77,12 +82,11 @@ def in_turn(jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
             yield str(error)
 
 
-def _write(result: Result, folder: Path, exports: Sequence[str]) -> None:
+def _write(result: Result, facts: Summary, folder: Path, exports: Sequence[str]) -> None:
     """Write the values alone. A report of each row would hold the plotting library again."""
-    from labctl.report.exports import write_export
-
     large = (REPORT_FILE, RESPONSE_FILE) if result.parameters else (REPORT_FILE,)
-    keep({name: text for name, text in result_texts(result).items() if name not in large}, folder)
+    texts = result_texts(result) | {SUMMARY_FILE: partial(json_text, facts)}
+    keep({name: text for name, text in texts.items() if name not in large}, folder)
     for kind in exports:
         write_export(result, folder / kind, kind)
 

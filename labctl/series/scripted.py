@@ -9,6 +9,7 @@ from typing import Any
 
 from labctl.errors import InputError
 from labctl.pipeline.extract import extract as extract_one
+from labctl.series.files import as_dataframe, extract_series
 from labctl.series.table import read_table, rows_of, table_at
 
 _OF_A_TABLE = """
@@ -26,8 +27,6 @@ def _taking_tables(function: Callable[..., Any]) -> Callable[..., Any]:
         table = table_at(Path(path)) if isinstance(path, str | os.PathLike) else None
         if not (is_frame or table):
             return function(path, model, **options)
-        from labctl.series.files import as_dataframe, extract_series
-
         keys = dict(options.pop("keys", None) or {})
         keys |= {key: x for key, x in {"model": model, **options}.items() if x is not None}
         series = extract_series(read_table(table, keys) if table else rows_of(path, keys))

@@ -166,8 +166,11 @@ def straight_line(variable: Variable, quantity: Quantity) -> tuple[float, float,
     x, y = variable.values[known], quantity.values[known]
     if len(set(x)) < 2:
         return np.nan, np.nan, np.nan
-    line = scipy.stats.linregress(x, y)
-    return line.intercept, line.slope, line.stderr if len(x) > 2 else np.nan
+    offset = x - x.mean()
+    slope = offset @ (y - y.mean()) / (offset @ offset)
+    left = y - y.mean() - slope * offset
+    sd = np.sqrt(left @ left / (len(x) - 2) / (offset @ offset)) if len(x) > 2 else np.nan
+    return y.mean() - slope * x.mean(), slope, sd
 
 
 def _values(facts: Summary) -> Iterator[tuple[str, str, float | None, float | None, bool]]:

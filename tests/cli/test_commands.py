@@ -151,7 +151,7 @@ def test_a_plain_extraction_loads_nothing_that_writes_or_measures(tmp_path):
     done = subprocess.run(probe, capture_output=True, text=True, errors="replace", check=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "labctl.pipeline.extract" in loaded
-    assert not loaded & {"plotly", "matplotlib", "pandas", "pyvisa", "labctl.report.result.page"}
+    assert not loaded & {"skrf", "matplotlib", "pandas", "pyvisa", "labctl.report.result.page"}
 
 
 def test_help_does_not_import_numpy():

@@ -2,6 +2,8 @@
 
 from itertools import groupby
 
+from labctl.report.html import paragraph, table
+from labctl.report.plots.drawings import stack_drawing
 from labctl.report.wording import Summary, with_sd
 
 HEADER = ("from the front", "", "thickness", "found", "as stated")
@@ -40,11 +42,6 @@ def _number(row: Summary, scale: float) -> str:
 
 
 def layers_html(summary: Summary) -> str:
-    from labctl.report.html import paragraph, table
-    from labctl.report.plots.drawings import (
-        stack_drawing,  # the command line starts quicker without
-    )
-
     parts = []
     for layers in stacks(summary):
         solid = [each["thickness_m"] for each in layers if each["thickness_m"] is not None]

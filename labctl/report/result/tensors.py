@@ -4,6 +4,7 @@ import numpy as np
 
 from labctl.extraction.models import MODELS
 from labctl.extraction.result import Result
+from labctl.report.html import paragraph, table
 from labctl.report.wording import Summary, with_sd
 
 _CLEAR = 4  # standard deviations
@@ -30,8 +31,6 @@ def hidden_names(result: Result) -> list[str]:
 
 def matrices_html(facts: Summary, at: Summary) -> str:
     """Return ε, μ and κ as 3×3 tables, with a row for the real and for the imaginary parts."""
-    from labctl.report.html import paragraph, table  # the command line starts quicker without
-
     declared = MODELS[facts["model"]].declared
     cells = {(i, j): at["parameters"][x.name] for x in declared for i, j, _ in x.places}
 
