@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.speed import extracting, fitting, predicting, running, scaling
+from benchmarks.speed import extracting, fitting, predicting, running, scaling, series
 from benchmarks.speed.timing import Timer, processor_seconds
 
 ROWS = {
@@ -25,6 +25,9 @@ ROWS = {
     "scaling": scaling.plain,
     "scaling-beam": scaling.with_beam,
     "scaling-law": scaling.with_law,
+    "table": series.table,
+    "places": series.places,
+    "wait": series.last_wait,
     "run": running.overhead,
     "help": running.start_up,
     "largest": scaling.largest,

@@ -39,6 +39,7 @@ class SweepSaved:
     done: int
     total: int
     seconds_left: float  # of sweeping and moving
+    settled: int = 0  # the members of a series whose results no later sweep can change
 
 
 @dataclass(frozen=True)

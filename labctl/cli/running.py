@@ -15,10 +15,10 @@ from labctl.bench.driving.transcript import Transcript
 from labctl.bench.driving.zeroing import find_zero
 from labctl.bench.events import Operator
 from labctl.bench.planning import forecast
-from labctl.bench.running.conclusion import conclude, conclude_series
-from labctl.bench.running.runner import acquire
+from labctl.bench.running.conclusion import conclude, conclude_series, measure
 from labctl.bench.running.worker_thread import work_the_bench
 from labctl.cli.app import FAILED_VERIFICATION
+from labctl.cli.batch import run_all
 from labctl.cli.expectation import expectation_facts, show_expectation
 from labctl.cli.operator import TerminalOperator, has_terminal
 from labctl.cli.series import show_series, with_progress
@@ -43,10 +43,11 @@ def run_config(
     with TerminalOperator(as_json) as person:
         if is_simulated and "sample.thickness" in keys and not sets_layers:
             person.say(_SIMULATED_SAMPLE, "yellow")
-        work_the_bench(lambda relay, control: acquire(file, out, relay, resume, control), person)
+        ahead = measure(file, out, resume, person)
         person.say("Calibrating and extracting")
     if file.config.series:
-        return show_series(*conclude_series(out, partial(with_progress, as_json)), out, as_json)
+        runner = partial(with_progress, as_json, partial(ahead.outcomes, run_all))
+        return show_series(*conclude_series(out, runner), out, as_json)
     with slow_progress("Extracting"):
         result, stored = conclude(out)
     if as_json:

@@ -11,7 +11,7 @@ from labctl.data.files import require_room
 from labctl.report import wording
 from labctl.report.keeping import Stored
 from labctl.report.plots.comparison import Sample
-from labctl.series.extraction import RESULTS_FOLDER, RowJob
+from labctl.series.extraction import RESULTS_FOLDER, RowJob, Runner
 from labctl.series.files import SERIES_FILES, extract_series, keep_series
 from labctl.series.statistics import Series
 from labctl.series.table import read_table
@@ -28,14 +28,14 @@ def extract_table(
     rows = read_table(table, keys)
     if out:
         require_room(out, [*SERIES_FILES, RESULTS_FOLDER])
-    series = extract_series(rows, out, partial(with_progress, as_json), exports)
+    series = extract_series(rows, out, partial(with_progress, as_json, run_all), exports)
     stored = keep_series(series, out, table.name) if out else Stored(())
     return show_series(series, stored, out, as_json)
 
 
-def with_progress(as_json: bool, jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
+def with_progress(as_json: bool, runner: Runner, jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
     with batch_progress(len(jobs), on_stderr=as_json) as finished:
-        for job, outcome in zip(jobs, run_all(jobs), strict=True):
+        for job, outcome in zip(jobs, runner(jobs), strict=True):
             finished(job.row.name, outcome if isinstance(outcome, str) else None)
             yield outcome
 

@@ -20,7 +20,9 @@ from labctl.data.stored_result import StoredResult
 from labctl.errors import InputError
 from labctl.pipeline.extract import extract
 from labctl.report import write_result
+from labctl.report.keeping import Stored
 from labctl.report.plots.comparison import Sample
+from labctl.series.ahead import Ahead
 from labctl.series.extraction import RowJob, in_turn
 from labctl.series.files import extract_series, keep_series
 from labctl.series.statistics import Series
@@ -46,7 +48,7 @@ class Archive:
     def close(self) -> None:
         self._jobs.put(None)
 
-    def open(self, folder: Path) -> None:
+    def open(self, folder: Path, ahead: Ahead | None = None) -> None:
         """Extract a run whose sweeps are all there, and see that its folder holds this result."""
 
         def work() -> None:
@@ -62,16 +64,12 @@ class Archive:
                 self._asked.discard(folder)
             self._list()  # first, so that the history is never behind the result that is shown
             self._state.outcome = replace(outcome, saved_in=folder)
-            opening = f"Press o to open the report, {folder / _REPORT}"
-            if stored.written and stored.remark:
-                self._state.say(f"{stored.remark} {opening}", "caution")
-            else:
-                self._state.say(opening, "good")
+            self._offer(folder / _REPORT, stored)
 
-        is_series = (folder / SERIES_FILE).is_file()
         if folder == self._followed:
             self._followed = None
-        self._jobs.put(("Extracting", partial(self._open_series, folder) if is_series else work))
+        of_series = partial(self._open_series, folder, ahead or Ahead(folder))
+        self._jobs.put(("Extracting", of_series if (folder / SERIES_FILE).is_file() else work))
 
     def follow(self, folder: Path) -> None:
         """Extract the new members of a series under way, with the references so far."""
@@ -93,16 +91,19 @@ class Archive:
         self._followed = folder
         self._jobs.put(("Extracting", work))
 
-    def _open_series(self, folder: Path) -> None:
+    def _open_series(self, folder: Path, ahead: Ahead) -> None:
         def counted(jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
-            for number, outcome in enumerate(in_turn(jobs), start=1):
+            for number, outcome in enumerate(ahead.outcomes(in_turn, jobs), start=1):
                 self._state.reading = f"Extracting {number} of {len(jobs)}"
                 yield outcome
 
         series, stored = conclude_series(folder, counted)
         self._list()
         self._state.outcome = SeriesOutcome(folder, series)
-        opening = f"Press o to open the report, {folder / _COMPARISON}"
+        self._offer(folder / _COMPARISON, stored)
+
+    def _offer(self, page: Path, stored: Stored) -> None:
+        opening = f"Press o to open the report, {page}"
         if stored.written and stored.remark:
             self._state.say(f"{stored.remark} {opening}", "caution")
         else:

@@ -22,6 +22,7 @@ from labctl.console.standards import FAULT, holding, name_of, quality_of, spoilt
 from labctl.console.state import Pause, State
 from labctl.console.station import Station
 from labctl.console.worker import Work
+from labctl.series.ahead import Ahead
 
 _MAX_PREVIEWS = 60  # that are read back from a folder at once
 
@@ -33,6 +34,7 @@ class Measuring:
         self._state, self._station, self._archive = state, station, archive
         self.bench_file = state.file
         self._run: Run | None = None
+        self._ahead: Ahead | None = None  # of the run's series
         self._held = station.at_close.enter_context(ExitStack())
         self._has_swept = False  # for this run, since it was opened
         station.operator.on_sweep = self._note_sweep
@@ -67,6 +69,7 @@ class Measuring:
                     f"{len(later)} sweeps that followed it must be taken again too. "
                 )
             self._ready(bench, run, warning)
+            self._drop_ahead()
             run.forget([*own, *later])
             self._note_progress(run)
             self._take(bench, run, own)
@@ -151,10 +154,11 @@ class Measuring:
         if run.pending:
             state.say("The standards are measured. Go on to the run with F5.", "good")
             return
+        ahead = self._ahead
         self._held.close()
         self._run = None
         state.say("Every sweep is saved. Calibrating and extracting.", "good")
-        self._archive.open(run.folder)
+        self._archive.open(run.folder, ahead)
 
     def _ready(self, bench: Bench, run: Run, warning: str = "") -> None:
         """Prepare to go on with a run. The operator always answers before anything moves."""
@@ -206,6 +210,15 @@ class Measuring:
         self._note([*self._state.done, event.step], self._run.folder, [event.step])
         if event.step.is_member:
             self._archive.follow(self._run.folder)
+            if self._ahead is None:
+                self._ahead = Ahead(self._run.folder)
+                self._held.callback(self._drop_ahead)
+            self._ahead.reach(event.settled)
+
+    def _drop_ahead(self) -> None:
+        if self._ahead:
+            self._ahead.stop()
+        self._ahead = None
 
     def _note_progress(self, run: Run) -> None:
         self._state.folder, self._state.steps = run.folder, tuple(run.steps)

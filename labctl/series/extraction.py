@@ -1,10 +1,12 @@
 """Extracting the rows of a series one by one. They share their standards and their calibration."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from calibration.thresholds import FEW_REPEATS
 from labctl.correction.calibrations import groups_of
 from labctl.data.readers.raw_sweep import RawSweep
 from labctl.data.results import json_text
@@ -24,6 +26,7 @@ from labctl.report.wording import Summary
 from labctl.series.table import Row, table_at
 
 RESULTS_FOLDER = "results"  # with a folder for each row
+LEAST_REFERENCES = FEW_REPEATS + 1  # repeats, so that a member's drift has a measured rate
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,18 @@ Runner = Callable[[Sequence[RowJob]], Iterable[Sample | str]]
 
 
 class Extractor:
-    """It holds the standards of the last row, so that they are read and solved only once."""
+    """It holds the standards of the last row, so that the next need not read and solve them."""
 
     def __init__(self) -> None:
         self._folder: Path | None = None
         self._standards: dict[str, RawSweep] = {}
+
+    def outcomes(self, jobs: Iterable[RowJob]) -> Iterator[Sample | str]:
+        for job in jobs:
+            try:
+                yield self.sample(job)
+            except InputError as error:
+                yield str(error)
 
     def sample(self, job: RowJob) -> Sample:
         try:
@@ -65,7 +75,7 @@ class Extractor:
         path, dataset = dataset_for(row.source, converted(row.keys, Dataset, MeasurementSpec))
         sources = Sources(path.parent, self._standards if path.parent == self._folder else None)
         if row.is_of_a_run:
-            dataset = _with_references_so_far(dataset, sources.exists)
+            dataset = _with_own_references(dataset, sources.exists)
         result = extracted(path, dataset, sources)
         self._folder = path.parent
         self._standards = {name: sources[name] for name in _standards(dataset, path.parent)}
@@ -74,12 +84,7 @@ class Extractor:
 
 def in_turn(jobs: Sequence[RowJob]) -> Iterator[Sample | str]:
     """Run the jobs in this process, and yield each one's sample or error message."""
-    extractor = Extractor()
-    for job in jobs:
-        try:
-            yield extractor.sample(job)
-        except InputError as error:
-            yield str(error)
+    return Extractor().outcomes(jobs)
 
 
 def _write(result: Result, facts: Summary, folder: Path, exports: Sequence[str]) -> None:
@@ -99,19 +104,39 @@ def _standards(dataset: Dataset, folder: Path) -> Iterator[str]:
         yield from filter(None, (each.reference, *each.reference_again))
 
 
-def _with_references_so_far(dataset: Dataset, exists: Callable[[str], bool]) -> Dataset:
-    """Leave out the repeats of the references that a run has not swept yet."""
+def _with_own_references(dataset: Dataset, exists: Callable[[str], bool]) -> Dataset:
+    """Keep the repeats of each reference up to the first that follows this member's sweeps.
 
-    def taken(stated: CalibrationSpec | str | None) -> dict[str, object]:
+    Later ones say nothing of its drift, and without them its result is final while the run goes on.
+    """
+
+    def time(name: str) -> float:
+        return dataset.swept_at.get(name, math.inf)
+
+    last = max(time(each.file) for each in dataset.measurements)
+
+    def own(files: Iterable[str | None]) -> list[str]:
+        kept: list[str] = []
+        for name in filter(exists, sorted(filter(None, files), key=time)):
+            kept.append(name)
+            if len(kept) >= LEAST_REFERENCES and time(name) > last:
+                break
+        return kept
+
+    def standards(stated: CalibrationSpec | str | None) -> dict[str, object]:
         if not isinstance(stated, CalibrationSpec):
             return {}
-        last = stated.thru_again if stated.thru_again and exists(stated.thru_again) else None
-        repeats = tuple(each for each in stated.repeats if exists(each.file))
-        return {"calibration": stated.model_copy(update={"repeats": repeats, "thru_again": last})}
+        repeats = {each.file: each for each in stated.repeats}
+        kept = own([*repeats, stated.thru_again])
+        update = {
+            "repeats": tuple(repeats[name] for name in kept if name in repeats),
+            "thru_again": stated.thru_again if stated.thru_again in kept else None,
+        }
+        return {"calibration": stated.model_copy(update=update)}
 
-    def so_far(each: MeasurementSpec) -> MeasurementSpec:
-        again = {"reference_again": tuple(filter(exists, each.reference_again))}
-        return each.model_copy(update=taken(each.calibration) | again)
+    def measurement(each: MeasurementSpec) -> MeasurementSpec:
+        again = {"reference_again": tuple(own(each.reference_again))}
+        return each.model_copy(update=standards(each.calibration) | again)
 
-    measurements = {"measurements": tuple(map(so_far, dataset.measurements))}
-    return dataset.model_copy(update=taken(dataset.calibration) | measurements)
+    measurements = {"measurements": tuple(map(measurement, dataset.measurements))}
+    return dataset.model_copy(update=standards(dataset.calibration) | measurements)

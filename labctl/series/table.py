@@ -44,7 +44,7 @@ class Row:
     keys: Mapping[str, object]  # of a dataset
     fields: Mapping[str, str]  # the lab's own, by their columns' names
     place: str  # where it stands, for a message
-    is_of_a_run: bool = False  # whose later references may not have been swept yet
+    is_of_a_run: bool = False  # whose dataset names the references of all its members
 
 
 def table_at(path: Path) -> Path | None:

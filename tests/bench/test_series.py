@@ -1,4 +1,6 @@
+import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,9 +13,13 @@ from labctl.bench.control import Control
 from labctl.bench.driving.session import Bench
 from labctl.bench.events import Request, RetakeOffer, SweepSaved
 from labctl.bench.planning.forecast import schedule
+from labctl.bench.running.conclusion import conclude_series
 from labctl.bench.running.runner import acquire, checked_plan
 from labctl.correction.drift import Repeated, drift_of
 from labctl.errors import InputError
+from labctl.series.ahead import Ahead
+from labctl.series.extraction import Extractor, RowJob, in_turn
+from labctl.series.table import read_table
 from tests.benches import Watcher, example
 from tests.series_samples import panel_eps
 
@@ -49,13 +55,50 @@ def test_a_stopped_map_loses_nothing_and_its_drift_is_corrected(tmp_path, monkey
     solved, solve = [], TwoHorns.__init__
     monkeypatch.setattr(TwoHorns, "__init__", lambda *x: solved.append(solve(*x)))
     found = labctl.run(out=run, resume=True)
-    assert len(solved) == 1
+    assert len(solved) == 2  # with the references up to the fourth place, and with them all
     assert all(path.read_bytes() == content for path, content in kept.items())
     assert (run / "raw/empty_theta0_phi0_TE_after0004.s2p").is_file()
     truth = panel_eps(found["fields.x_mm"], found["fields.y_mm"]).to_numpy()
     assert len(found) == found["valid"].sum() == 6
     assert abs(found["eps_re"] - truth.real).max() < 0.005
     assert (run / "statistics.csv").is_file()
+
+
+@pytest.mark.parametrize("method", ["grl", "empty"])
+def test_members_extracted_during_the_run_are_those_of_the_finished_run(tmp_path, method):
+    file = resin({"count": 4, "reference_every": 1}, {"calibration.method": method})
+    early, settled = {}, []
+
+    def extract_settled(event):
+        if isinstance(event, SweepSaved):
+            settled.append(event.settled)
+            rows = read_table(tmp_path / "series.csv", {})[: event.settled] if event.settled else []
+            for row in rows[len(early) :]:
+                early[row.name] = Extractor().sample(RowJob(row, tmp_path)).facts
+
+    acquire(file, tmp_path, Watcher(extract_settled))
+    assert settled[-3:] == [0, 3, 3]
+    series, _ = conclude_series(tmp_path)
+    assert list(early.values()) == series.facts[:3]
+    assert not list(tmp_path.rglob("*.old1"))
+
+
+def test_only_the_rows_that_are_left_are_extracted_at_the_end(tmp_path, monkeypatch):
+    acquire(resin({"count": 3}), tmp_path, Watcher())
+    extracted, result, reached = [], Extractor.result, threading.Event()
+
+    def counted(self, row):
+        extracted.append((row.name, threading.current_thread().name))
+        if row.name == "2":
+            reached.set()
+        return result(self, row)
+
+    monkeypatch.setattr(Extractor, "result", counted)
+    (ahead := Ahead(tmp_path)).reach(2)
+    assert reached.wait(60)
+    series, _ = conclude_series(tmp_path, partial(ahead.outcomes, in_turn))
+    assert extracted == [("1", "ahead"), ("2", "ahead"), ("3", threading.current_thread().name)]
+    assert all(series.facts)
 
 
 @pytest.mark.parametrize("calibration", [{"method": "grl"}, {"method": "empty"}])

@@ -14,6 +14,7 @@ from labctl.bench.config.series import Series
 from labctl.bench.planning.planned_dataset import Content, plan_measurements
 from labctl.bench.planning.steps import Repeat, Setup, Step
 from labctl.data.schemas.dataset import DATASET_FILE
+from labctl.series.extraction import LEAST_REFERENCES
 
 _PACE_S = 30.0  # from one member to the next on a simulated bench, unless the series says
 
@@ -47,6 +48,12 @@ def planned_references(config: Config) -> set[int]:
     every = series.reference_every or series.members
     is_first = series.empty_at.stated or config.calibration.reuse
     return set(range(0 if is_first else every, series.members, every))
+
+
+def settled_members(steps: Iterable[Step], taken: Step) -> int:
+    """Return how many members have all their references, and can be taken again no more."""
+    rounds = {x.member for x in steps if x.repeat == Repeat.BETWEEN and x.member < taken.member}
+    return max(rounds) if len(rounds) >= LEAST_REFERENCES else 0
 
 
 def with_every_reference(config: Config, steps: list[Step]) -> list[Step]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+from functools import cached_property
 
 
 class Setup(StrEnum):
@@ -114,7 +115,7 @@ class Step:
         is_facing = not any(self.angles.values()) and not self.arrangement.is_crossed
         return is_first_empty and is_facing and self.ports > 1
 
-    @property
+    @cached_property
     def file(self) -> str:
         """The sweep's path within the run's folder."""
         number = self.arrangement.line + 1 if self.arrangement.line else ""

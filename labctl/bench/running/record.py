@@ -36,6 +36,7 @@ from labctl.writing import set_aside
 MANIFEST_FILE = "run.json"
 _LIBRARIES = ("numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py")
 _OF_THE_LAB = ("operator", "fields")  # keys of a config that go into the record as they are
+_LISTINGS = 100  # of a long series' members, since each takes longer as the table grows
 _PORTS = {
     1: "Port: the fixed horn.",
     2: "Ports: fixed horn, arm horn.",
@@ -85,6 +86,7 @@ class Record:
     ) -> None:
         self.folder, self.steps, self._file, self._manifest = folder, list(steps), file, manifest
         self._dataset: Dataset | None = None
+        self._unlisted = 0  # sweeps of a series that its dataset and its table still lack
 
     @classmethod
     def begin(
@@ -175,14 +177,22 @@ class Record:
         self.note(
             "sweeps", {"file": step.file, "angles": angles, "time": began and began.isoformat()}
         )
-        last = next(x for x in reversed(self.steps) if x.setup == Setup.SAMPLE)
+        # In a series that is of the first member, so that all its members have one record.
+        last = next(x for x in reversed(self.steps) if x.member <= 1 and x.setup == Setup.SAMPLE)
         if self._file.config.series:
-            self._save_series()
+            self._unlisted += 1
+            if not step.is_member or self._unlisted >= len(self.steps) // _LISTINGS:
+                self._save_series()
         elif self.has(last):
             self._save_dataset(self._dataset_content() | {"swept_at": self._times()})
         if step == last:
             stated = self._dataset_content().get("record") or {}
             self._update_record(self._facts() | {key: stated.get(key) for key in _OF_THE_LAB})
+
+    def list_members(self) -> None:
+        """See that the table of a series has every member that is whole."""
+        if self._unlisted:
+            self._save_series()
 
     def relabel(self, before: Config) -> None:
         """Take the operator and the fields from the config, where it differs from `before`."""
@@ -256,7 +266,7 @@ class Record:
 
     def _save_series(self) -> None:
         """Bring the times and the table up to date, so that a stopped series can be extracted."""
-        times, content = self._times(), self._dataset_content()
+        times, content, self._unlisted = self._times(), self._dataset_content(), 0
         if {name: float(x) for name, x in content.get("swept_at", {}).items()} != times:
             self._save_dataset(content | {"swept_at": times})
         members = [step for step in self.steps if step.is_member]

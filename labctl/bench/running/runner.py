@@ -22,7 +22,7 @@ from labctl.bench.planning.coverage import limits_fault
 from labctl.bench.planning.forecast import warnings
 from labctl.bench.planning.plan import axis_targets, plan_steps
 from labctl.bench.planning.planned_dataset import plan_dataset
-from labctl.bench.planning.series_plan import simulated_seconds, with_references
+from labctl.bench.planning.series_plan import settled_members, simulated_seconds, with_references
 from labctl.bench.planning.steps import Arrangement, Setup, Step
 from labctl.bench.running.record import MANIFEST_FILE, Record, read_manifest, require_same_homing
 from labctl.bench.running.resume import (
@@ -157,15 +157,19 @@ class Run:
             record.add_references()
             require_room_for(bench, self.pending)
         queue = [x for x in self.pending if only is None or x in only or x not in planned]
+        deferred = len(self.pending) - len(queue)
         with bench.logging_to(lambda notice: record.note(notice.logged_as, {"text": notice.text})):
             if is_returning and queue:
                 record.note("resumed", {"angles": dict(bench.stage.angles)})
                 if not is_amid_series:
                     self._check_holder(bench, queue[0])
-            while queue:
-                bench.control.wait_while_paused()
-                self._take(bench, record, queue[0])
-                queue[:1] = retakes.after(queue[0], bench)
+            try:
+                while queue:
+                    bench.control.wait_while_paused()
+                    self._take(bench, record, queue[0], deferred + len(queue) - 1)
+                    queue[:1] = retakes.after(queue[0], bench)
+            finally:
+                record.list_members()
             if not self.pending:
                 bench.stage.park()
 
@@ -207,7 +211,8 @@ class Run:
             angles = bench.stage.move_to(targets)  # an axis may have been pushed
         return angles
 
-    def _take(self, bench: Bench, record: Record, step: Step) -> None:
+    def _take(self, bench: Bench, record: Record, step: Step, left: int) -> None:
+        """Take one sweep, after which the run has `left` more."""
         needs_hands, began = step.arrangement != bench.arrangement, time.monotonic()
         angles = self._reach(bench, step)
         began = time.monotonic() if needs_hands else began
@@ -228,11 +233,11 @@ class Run:
                 bench.tell(Notice(_NO_SWITCH_TERMS))
         record.add_sweep(step, sweep, angles, moment)
         self._seconds.append(time.monotonic() - began)
-        done, total = len(self.done), len(self.steps)
-        seconds_left = (total - done) * float(np.mean(self._seconds))
+        total, seconds_left = len(self.steps), left * float(np.mean(self._seconds))
         if series:
             seconds_left = max(seconds_left, (series.members - step.member) * self._period)
-        bench.tell(SweepSaved(step, sweep, done, total, seconds_left))
+        settled = settled_members(self.steps, step)
+        bench.tell(SweepSaved(step, sweep, total - left, total, seconds_left, settled))
 
     @property
     def _period(self) -> float:

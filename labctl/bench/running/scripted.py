@@ -3,15 +3,15 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.bench.config import ConfigFile
 from labctl.bench.events import Event, Notice, Request, RetakeOffer, SweepSaved
-from labctl.bench.running.conclusion import conclude, conclude_series
-from labctl.bench.running.runner import acquire
-from labctl.bench.running.worker_thread import work_the_bench
+from labctl.bench.running.conclusion import conclude, conclude_series, measure
 from labctl.extraction.result import Result
+from labctl.series.extraction import in_turn
 from labctl.series.files import as_dataframe
 
 if TYPE_CHECKING:
@@ -53,9 +53,9 @@ def run(
         file = ConfigFile.for_run(Path(config) if config else None, folder, resume, keys)
     person = _Callbacks(ask, tell)
     result: Result | pandas.DataFrame
-    work_the_bench(lambda relay, control: acquire(file, folder, relay, resume, control), person)
+    ahead = measure(file, folder, resume, person)
     if file.config.series:
-        series, stored = conclude_series(folder)
+        series, stored = conclude_series(folder, partial(ahead.outcomes, in_turn))
         result = as_dataframe(series)
     else:
         result, stored = conclude(folder)

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
@@ -84,8 +86,8 @@ class Document(Section):
     @classmethod
     def load(cls, path: Path, overrides: Mapping[str, Any] | None = None) -> Self:
         """Read a file. `overrides` replace its values, and a dotted key reaches into a section."""
-        lines: dict[Place, int] = {}
-        content = _parse(read_text(path, MAX_YAML_BYTES), str(path), lines)
+        content, lines = _parsed_file(read_text(path, MAX_YAML_BYTES), str(path))
+        content = deepcopy(content)
         if isinstance(content, dict):  # first, as the overrides are keys of the present version
             content = cls.FORMAT.upgraded(content, path)
         for dotted, value in (overrides or {}).items():
@@ -199,6 +201,12 @@ def _where(source: str, place: Place, lines: dict[Place, int]) -> str:
 def parse_value(text: str, source: str) -> object:
     """Read a value that is written in YAML elsewhere than in a file, such as an option."""
     return _parse(text, source, {})
+
+
+@lru_cache(maxsize=1)  # each row of a series reads the same long dataset
+def _parsed_file(text: str, path: str) -> tuple[object, dict[Place, int]]:
+    lines: dict[Place, int] = {}
+    return _parse(text, path, lines), lines
 
 
 def _parse(text: str, path: str, lines: dict[Place, int]) -> object:
