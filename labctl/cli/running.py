@@ -85,11 +85,13 @@ def check_config(
             "operator_s": plan.tasks * forecast.TASK_S,
             "warnings": forecast.warnings(file.config),
         }
-        facts |= expectation_facts(replace(file, config=as_set), facts.get("sweep"))
+        if not as_json:  # first, since the rehearsals take some seconds
+            _show_check(person, file.config, plan, facts)
+        with slow_progress("Rehearsing the run"):
+            facts |= expectation_facts(replace(file, config=as_set), facts.get("sweep"))
         if as_json:
             show_json(facts)
         else:
-            _show_check(person, file.config, plan, facts)
             show_expectation(person, file, facts)
 
 

@@ -1,5 +1,6 @@
 """The application holds the console's frame, its dialogs and the keys that work everywhere."""
 
+import os
 import time
 from pathlib import Path
 from typing import ClassVar
@@ -43,7 +44,7 @@ class ConsoleApp(App[Path]):
     def __init__(self, lab: Lab) -> None:
         super().__init__()
         self.lab, self.state = lab, lab.state
-        self.is_interrupted = False
+        self.is_interrupted, self._had_terminal = False, os.isatty(0)
         self.register_theme(THEME)
         self.theme = THEME.name
         self._pages = {page.NAME: page(lab) for page in PAGES}
@@ -85,8 +86,9 @@ class ConsoleApp(App[Path]):
         self.exit()
 
     def interrupt(self) -> None:
-        """Stop the bench and end the console. A signal's handler calls this."""
-        self.lab.stop()
+        """Stop the bench and end the console. Any thread may call it, and a signal's handler."""
+        if not self.is_interrupted:
+            self.lab.stop()
         self.is_interrupted = True
 
     async def action_go(self, name: str) -> None:
@@ -116,6 +118,8 @@ class ConsoleApp(App[Path]):
 
     def _refresh(self) -> None:
         state = self.state
+        if self._had_terminal and not os.isatty(0):  # no signal comes under nohup or sudo
+            self.interrupt()
         if self.is_interrupted:
             self.exit()
         if not self.is_running or self.return_code is not None:

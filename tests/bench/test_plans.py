@@ -172,6 +172,10 @@ def test_spill_is_warned_of_at_40_db():
     assert "At θ = 30° to 55°" in warnings("in-line", {"sample.size": "200 mm"})
 
 
+def test_a_plate_of_the_samples_size_cancels_the_spill():
+    assert warnings("arch", {}) == ""
+
+
 def test_what_a_config_asks_for_in_vain_is_said():
     assert "write beam: {waist: 45 mm}" in warnings("manual", {"beam": None, "beam_waist": "45 mm"})
     assert "add axes.arm" in warnings("in-line", {"model": "asymmetric"})

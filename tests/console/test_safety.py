@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -176,7 +177,8 @@ def test_a_bad_config_is_refused_before_anything_opens(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_esc_with_a_neighbour_stops_and_so_does_sigterm(tmp_path):
+@pytest.mark.parametrize("ending", ["sigterm", "lost terminal"])
+def test_esc_with_a_neighbour_stops_and_so_does_an_ending(tmp_path, ending):
     import pty
     import select
 
@@ -200,8 +202,13 @@ def test_esc_with_a_neighbour_stops_and_so_does_sigterm(tmp_path):
         os.write(ours, b"\x1b`")
         read_until(lambda: b"STOPPED" in shown)
         before = len(log.read_text(encoding="utf-8"))
-        process.send_signal(signal.SIGTERM)
-        read_until(lambda: process.poll() is not None)
+        if ending == "sigterm":
+            process.send_signal(signal.SIGTERM)
+            read_until(lambda: process.poll() is not None)
+        else:  # no signal comes, as this is not the process's controlling terminal
+            with Path(os.devnull).open("rb") as nothing:
+                os.dup2(nothing.fileno(), ours)
+            process.wait(PATIENCE_S)
     finally:
         process.kill()
         os.close(ours)

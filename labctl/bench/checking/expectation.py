@@ -20,6 +20,7 @@ from labctl.extraction.result import Parameter
 _SEEDS = (1987, 1988, 1989)  # not usual ones, so that no simulated run has the same errors
 _BY_CHANCE = ("flex", "drift", "ripple", "misfit")
 _DOUBLINGS, _HALVINGS = 4, 2  # of the thickness, and then of the last step's logarithm
+_WORTH_A_CHANGE = 0.9  # of the deviations, for other poses to be proposed
 _MOSTLY = 0.5  # of the points must be valid for a thickness to be proposed
 
 
@@ -108,13 +109,13 @@ class Planner:
         """Return the best oblique angle's, or None if the beam spills at every angle."""
         if (best := best_poses(now.config)) is None:
             return None
-        if set(best.poses) == set(now.config.poses):
+        if spills(now.config):
+            return self._rehearsed(best, now.seed)
+        # The quick forecast spares a rehearsal where there is little to gain.
+        if _mean_ratio(deviations(best), deviations(now.config)) > _WORTH_A_CHANGE:
             return now
         other = self._rehearsed(best, now.seed)
-        shared = now.figures.keys() & other.figures.keys()
-        ratios = [other.real_parts[name] / now.real_parts[name] for name in shared]
-        is_better = bool(ratios) and np.mean(np.log(ratios)) < 0
-        return other if is_better or spills(now.config) else now
+        return other if _mean_ratio(other.real_parts, now.real_parts) < 1 else now
 
     def with_wanted_thickness(self, now: Expectation) -> Expectation:
         """Return a near thickness that reaches the wanted deviations, or the best one tried."""
@@ -150,6 +151,12 @@ class Planner:
             if np.isfinite(before) and near != start:
                 break
         return min(tried.values(), key=lambda each: each.shortfall(wanted))
+
+
+def _mean_ratio(new: Mapping[str, float], old: Mapping[str, float]) -> float:
+    """Return the geometric mean over the parameters that both have, or 1 if there is none."""
+    logarithms = [np.log(new[name] / old[name]) for name in new if name in old]
+    return float(np.exp(np.mean(logarithms or [0])))
 
 
 def _rounded(thickness: float) -> float:

@@ -113,7 +113,8 @@ def spills(config: Config) -> list[str]:
     beams = [Beam(config.beam_waist)] if config.beam_waist else []
     beams += [config.beam.at(lowest_hz)] if config.beam else []
     waist = max((float(beam.radius(lowest_hz)[0]) for beam in beams), default=0.0)
-    if not (waist and size):
+    # A reflection is divided by that of a plate of the sample's size, which loses as much.
+    if not (waist and size) or config.calibration.method == "plate":
         return []
     tapers = {
         theta: 20 * np.log10(np.e) * (size / 2 * np.cos(np.radians(theta)) / waist) ** 2
@@ -122,12 +123,13 @@ def spills(config: Config) -> list[str]:
     angles = [theta for theta, taper in tapers.items() if taper < MIN_EDGE_TAPER_DB]
     if not angles:
         return []
-    taper, more = tapers[angles[-1]], f" to {angles[-1]:g}°" * (len(angles) > 1)
+    taper, more = tapers[angles[-1]], f" to {angles[-1]:g}°" if len(angles) > 1 else ""
+    smaller = "smaller angles, or " if angles[-1] else ""
     enough = np.ceil(1e3 * size * np.sqrt(MIN_EDGE_TAPER_DB / taper))
     return [
         f"At θ = {angles[0]:g}°{more} the beam spills over the sample: at the edge it is only "
         f"{np.floor(taper):.0f} dB below its centre, and {MIN_EDGE_TAPER_DB:g} dB are needed. Use "
-        f"{'smaller angles, or ' * bool(angles[-1])}a sample at least {enough:.0f} mm across."
+        f"{smaller}a sample at least {enough:.0f} mm across."
     ]
 
 

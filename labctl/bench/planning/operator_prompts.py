@@ -97,6 +97,11 @@ def _placing(config: Config, before: Arrangement | None, after: Arrangement) -> 
         )
     if after.setup == Setup.SAMPLE and config.is_on_metal:
         return f"With the plate on the reference plane, lay {sample} flat on it."
+    if after.setup == Setup.PLATE and config.calibration.method == "plate":
+        return (
+            f"Put in the metal plate, {_ON_THE_PLANE}. If the beam reaches past the sample's edge, "
+            "the plate must be of the sample's size."
+        )
     return {
         Setup.PLATE: f"Put in the metal plate, {_ON_THE_PLANE}.",
         Setup.MATCH: "Put in the absorber, so that it covers the beam from both sides.",
