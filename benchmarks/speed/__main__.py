@@ -25,6 +25,7 @@ ROWS = {
     "scaling": scaling.plain,
     "scaling-beam": scaling.with_beam,
     "scaling-law": scaling.with_law,
+    "scaling-layers": scaling.layers,
     "table": series.table,
     "places": series.places,
     "wait": series.last_wait,

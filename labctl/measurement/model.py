@@ -135,7 +135,12 @@ class Measurement:
                 if not unknown.affects(here.sweep):
                     continue
                 step = _DERIVATIVE * unknown.kind.longest_step
-                there = self._placement(here.sweep, replace(unknown, value=unknown.value + step))
+                if unknown.kind.of_layer:  # its changes add up, so the others can stay
+                    there = unknown.kind.formula(here, step)
+                else:
+                    there = self._placement(
+                        here.sweep, replace(unknown, value=unknown.value + step)
+                    )
                 s = sample.s(here)
                 moved = s * (there.factor / factor)
                 if there.beam != here.beam:

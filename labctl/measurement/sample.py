@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from labctl.arrays import Complex
-from labctl.measurement.layers import changed
 from labctl.measurement.placement import Placement
+from labctl.measurement.varied_stack import VariedStacks
 from labctl.physics.incidence import Incidence
 from labctl.physics.network import surrounded
 from labctl.physics.stack import Part, stack_s
@@ -20,12 +20,13 @@ class Sample:
     part: Callable[[float], Part]  # from a thickness in metres
     has_axes: bool = True  # in its plane; without them, the solver is spared φ
     _last: dict[object, Complex] = field(default_factory=dict)
+    _stacks: VariedStacks = field(default_factory=VariedStacks)
 
     def stack(self, placement: Placement) -> Callable[[Incidence], Complex]:
         """Return the S on the outer faces, as a function of the wave."""
         f, around = placement.data.frequency_hz, placement.sweep.surroundings
         sides = (around.front(f), around.back(f)) if around else ([], [])
-        changes = placement.sweep.changes + placement.changes
+        changes, changed = placement.sweep.changes + placement.changes, self._stacks.changed
         sides = ([changed(x, changes) for x in sides[0]], [changed(x, changes) for x in sides[1]])
         part = changed(placement.sweep.shown(self.part(placement.thickness)), placement.changes)
 

@@ -4,8 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 import labctl
+from labctl.correction.stated_layers import StatedLayers
+from labctl.data.schemas.stack_entries import StackPart
+from labctl.measurement.layers import Layers, values_of
+from labctl.measurement.varied_stack import VariedStacks
+from labctl.physics.incidence import Incidence
 from labctl.report import write_result
 from tests.layered_samples import BAND, dataset
 
@@ -77,3 +83,23 @@ def test_an_earlier_result_brings_its_deviations(tmp_path):
     theirs, own = (each.parameters["eps"] for each in (carrier, film))
     expected = np.hypot(theirs.re_sd, theirs.im_sd)
     assert np.hypot(*own.budget["carrier_eps"]) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_stack_that_is_varied_layer_by_layer_has_the_s_of_the_whole():
+    written = [
+        {"name": "skin", "thickness": "0.8 ± 0.01 mm", "eps": "4.2-0.06j ± 0.1"},
+        {"thickness": "2 ± 0.1 mm", "eps": [2, 3, 4], "rotation": 25},
+        {"name": "skin", "thickness": "0.8 ± 0.01 mm", "eps": "4.2-0.06j ± 0.1"},
+        {"thickness": "3 mm", "eps": "1.1 ± 0.02"},
+    ]
+    layers = StatedLayers().of(TypeAdapter(list[StackPart]).validate_python(written), "front")
+    values, stacks = values_of(layers), VariedStacks()
+    others = tuple((each, each.sd) for each in values)
+    for wave in (Incidence.at(BAND, theta) for theta in (0, 40)):
+        for value in (*values[::-1], *layers[3].exact, *values):
+            for stack in (Layers(layers), Layers(layers[1:2])):
+                changes = (*others, (value, -3 * value.sd))
+                whole = Layers(stack.layers, changes).s(wave)
+                np.testing.assert_allclose(
+                    stacks.changed(stack, changes).s(wave), whole, atol=1e-13
+                )

@@ -198,11 +198,11 @@ def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
         is_complete = 0.9 * before < least < (2 * WORKING_BENCH) ** 2
 
     kept: list[int] = []
-    for i in np.flatnonzero(
-        _variance(residual) < _NEARLY_AS_GOOD * least + WORKING_BENCH**2
-    ).tolist():
-        if len(kept) < _MAX_CANDIDATES and not _is_among(search, u[i], score[i], u[kept]):
-            kept.append(i)
+    left = np.flatnonzero(_variance(residual) < _NEARLY_AS_GOOD * least + WORKING_BENCH**2)
+    while len(left) and len(kept) < _MAX_CANDIDATES:
+        kept.append(int(left[0]))
+        if len(left := left[1:]):
+            left = left[_ridges(search, u[left], u[kept[-1]]) >= score[left] + DECISIVE]
     found = []
     for i in kept:
         changes = {x: by[0] for x, by in search.changes(u[[i]], f).items()}
@@ -221,10 +221,7 @@ def _around(best: Real, axes: list[_Axis], count: int, random: np.random.Generat
     return np.asarray(np.clip(parents + sizes * random.normal(size=parents.shape), lower, upper))
 
 
-def _is_among(search: _Search, u: Real, score: float, better: Real) -> bool:
-    """Return whether no ridge parts a stack from one of the better ones."""
-    if not len(better):
-        return False
-    between = (u + np.array([0.3, 0.5, 0.8])[:, None, None] * (better - u)).reshape(-1, len(u))
-    ridge = search.score(between, search.residual(between)).reshape(3, -1).max(axis=0)
-    return bool(ridge.min() < score + DECISIVE)
+def _ridges(search: _Search, u: Real, better: Real) -> Real:
+    """Return the highest score on the way from each stack to a better one."""
+    between = np.vstack([u + share * (better - u) for share in (0.3, 0.5, 0.8)])
+    return np.asarray(search.score(between, search.residual(between)).reshape(3, -1).max(axis=0))

@@ -34,13 +34,14 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
     local = Linearised(here, sd[rows][:, columns], values, here.distinct(values, here.points))
 
     def steps(errors: dict[Unknown, float]) -> Complex:
+        """Return what each of those errors does, [error, parameter]."""
         slopes = Measurement(data).slopes(sample_of(model, values), data, list(errors))
         pairs = zip(slopes, errors.values(), strict=True)
-        changes = [local.step(change * x, at)[:, 0] for (at, change), x in pairs]
-        return np.asarray(np.sum(changes, axis=0))
+        return np.array([local.step(change * x, at)[:, 0] for (at, change), x in pairs])
 
     def effect(errors: dict[Unknown, float]) -> str:
-        return f"{_moves(model, values[0], steps(errors))} at {data.frequency_hz[0] / 1e9:.4g} GHz"
+        moves = _moves(model, values[0], steps(errors).sum(axis=0))
+        return f"{moves} at {data.frequency_hz[0] / 1e9:.4g} GHz"
 
     found = []
     if assumes_plane_wave:
@@ -63,7 +64,8 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
     for parameter in ("thickness", "eps"):
         alike = {x: y for x in exact if (y := x.kind.of_layer) and y.parameter == parameter}
         if alike:
-            worst = max(alike, key=lambda each: abs(steps({each: each.prior})).max())
+            sizes = abs(steps({each: each.prior for each in alike})).max(axis=1)
+            worst = list(alike)[int(sizes.argmax())]
             words = alike[worst].error_in_words
             sentences.append(f"An error of {words} would move {effect({worst: worst.prior})}.")
     if sentences:
