@@ -104,7 +104,8 @@ def _compared(
 ) -> dict[str, Any]:
     errors, at = draws - value, int(np.searchsorted(points, shown))
     ratio = np.sqrt(np.mean(errors**2, axis=0)) / sd
-    gap = np.where(result.valid[points], np.nan_to_num(abs(np.log(ratio))), 0)
+    # A draw that could not be fitted is no agreement.
+    gap = np.where(result.valid[points], np.nan_to_num(abs(np.log(ratio)), nan=np.inf), 0)
     differs = result.frequency_hz[points[gap > np.log(tolerance)]]
     # A fit that comes out too high means that the truth is lower.
     low, high = value[at] - np.quantile(errors[:, at], [0.975, 0.025])

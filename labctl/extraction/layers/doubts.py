@@ -26,7 +26,7 @@ def amount(value: LayerValue, number: float, sd: float | None = None, digits: in
 def edge_notes(found: StackFit, fits: bool) -> Iterator[str]:
     rows = shared_rows(found.estimate)
     for value, beyond in found.on_edge.items():
-        number = rows[value][0].value
+        number = rows[value].value
         side = "upper" if number > value.stated else "lower"
         hint = "The true value may lie beyond it"
         if fits and beyond > 0:
@@ -38,11 +38,14 @@ def edge_notes(found: StackFit, fits: bool) -> Iterator[str]:
 
 
 def rival_note(best: Estimate, rival: Estimate) -> str:
-    own, model = shared_rows(best), best.problem.model
+    own, others, model = shared_rows(best), shared_rows(rival), best.problem.model
+    apart = {x: abs(row.value - own[x].value) / own[x].sd for x, row in others.items()}
+    # The deviations may have been widened since the two were compared, yet one value is named.
+    least = min(2, max(apart.values())) if not model.parameters else 2
     differences = [
-        f"{value.in_words} is {amount(value, row.value)} and not {amount(value, first.value)}"
-        for value, (row,) in shared_rows(rival).items()
-        if abs(row.value - (first := own[value][0]).value) > 2 * first.sd
+        f"{x.in_words} is {amount(x, others[x].value)} and not {amount(x, own[x].value)}"
+        for x in others
+        if apart[x] >= least
     ]
     for name, other, values in zip(model.parameters, rival.values.T, best.values.T, strict=True):
         differences.append(f"{name} is near {np.median(other):.3g} and not {np.median(values):.3g}")
@@ -62,11 +65,11 @@ def not_parted(estimate: Estimate) -> Iterator[str]:
     }
     named: set[LayerValue] = set()
     for value, root in roots.items():
-        row = rows[value][0]
+        row = rows[value]
         is_unseen = row.sd > _HARDLY_NARROWED * value.sd
         if value in named or not (is_unseen or row.sd > _LOOSE * abs(row.value)):
             continue
-        likeness = {x: root @ y / (row.sd * rows[x][0].sd) for x, y in roots.items()}
+        likeness = {x: root @ y / (row.sd * rows[x].sd) for x, y in roots.items()}
         others = [x for x in roots if x is not value and abs(likeness[x]) > _CORRELATED]
         named.update(others)
         if others:
@@ -86,7 +89,7 @@ def _determined(
     estimate: Estimate, roots: dict[LayerValue, Real], first: LayerValue, second: LayerValue
 ) -> str:
     """Give the sum of two like values if that is known well, and else the one for a known other."""
-    (a,), (b,) = (shared_rows(estimate)[each] for each in (first, second))
+    a, b = (shared_rows(estimate)[each] for each in (first, second))
     together = float(np.linalg.norm(roots[first] + roots[second]))
     if first.quantity == second.quantity and together < min(a.sd, b.sd) / 2:
         total = amount(first, a.value + b.value, together)

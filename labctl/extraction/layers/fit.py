@@ -18,6 +18,7 @@ from labctl.extraction.fit.posterior import Equations
 from labctl.extraction.fit.problem import Problem, sample_of
 from labctl.extraction.fit.weights import Weights, initial_weights
 from labctl.extraction.layers.search import Candidate, candidates
+from labctl.extraction.models import Model
 from labctl.extraction.residual import with_usual_errors_weighed
 from labctl.extraction.selection.zero import with_zero
 from labctl.extraction.stack_model import StackModel
@@ -57,7 +58,7 @@ def fit_stack(model: StackModel, bench: Measurement) -> StackFit:
     _require_enough(model, bench)
     problem = Problem(model, bench.on_faces())
     weights = initial_weights(problem)
-    found, is_complete = candidates(problem, weights.total)
+    found, is_complete = candidates(model, problem.data, weights.total)
     best, rival = found[0], None
     if len(found) > 1:
         best, rival = _best_and_rival(model, bench, weights, found)
@@ -112,9 +113,9 @@ def _value(unknown: Unknown) -> LayerValue:
     return unknown.kind.of_layer
 
 
-def _started(model: StackModel, bench: Measurement, weights: Weights, values: Complex) -> Estimate:
+def _started(model: Model, bench: Measurement, weights: Weights, values: Complex) -> Estimate:
     problem, best = fit_once(model, bench, weights.total, values)
-    if model.free:
+    if model.parameters:
         refit_from_neighbours(problem, weights.total, best)
     return Estimate(bench, problem, best, weights)
 
@@ -130,30 +131,28 @@ def _solved(start: Estimate, points: int = FEWEST_POINTS) -> Estimate:
     )
 
 
-def _edge(unknown: Unknown) -> float | None:
-    """Return the end of its range that an unknown has reached or passed, as an amount of it."""
+def _has_reached_edge(unknown: Unknown) -> bool:
     value = unknown.kind.of_layer
     if value is None or value.role != "range":
-        return None
-    half = (value.high - value.low) / 2
-    return (
-        float(np.copysign(half, unknown.value))
-        if abs(unknown.value) > half * (1 - _ON_EDGE)
-        else None
-    )
+        return False
+    return abs(unknown.value) > _half_range(value) * (1 - _ON_EDGE)
+
+
+def _half_range(value: LayerValue) -> float:
+    return (value.high - value.low) / 2
 
 
 def _within_ranges(free: Estimate) -> tuple[Estimate, dict[LayerValue, float]]:
     """Hold each value that has left its range on the edge, and fit the others again."""
     estimate, held = free, list[Unknown]()
     beyond = {}
-    while outside := [x for x in estimate.measurement.inexact if _edge(x) is not None]:
+    while outside := [x for x in estimate.measurement.inexact if _has_reached_edge(x)]:
         worst = max(outside, key=lambda each: abs(each.value) / each.prior)
-        beyond[_value(worst)] = _value(worst).stated + worst.value
-        held.append(worst := replace(worst, value=_edge(worst) or 0.0))
-        bench, model = estimate.measurement.having([replace(worst, prior=0.0)]), free.problem.model
-        assert isinstance(model, StackModel)
-        estimate = _solved(_started(model, bench, free.weights, estimate.values))
+        value = _value(worst)
+        beyond[value] = value.stated + worst.value
+        held.append(replace(worst, value=float(np.copysign(_half_range(value), worst.value))))
+        bench = estimate.measurement.having([replace(held[-1], prior=0.0)])
+        estimate = _solved(_started(free.problem.model, bench, free.weights, estimate.values))
     if not held:
         return free, {}
     bench = estimate.measurement.having(held)
@@ -208,11 +207,10 @@ def _gap(other: Estimate, best: Estimate) -> Real:
 def _regated(estimate: Estimate) -> Estimate:
     """Gate what the stack leaves of each sweep, with a smooth law for each free value."""
     model, f = estimate.problem.model, estimate.problem.data.frequency_hz
-    assert isinstance(model, StackModel)
     grid, start = Grid(f), estimate
     for _ in range(_GATES):
         bench, smooth = estimate.measurement, np.nan_to_num(estimate.values.T)
-        if model.free and len(f) > 4 * _POLES:
+        if model.parameters and len(f) > 4 * _POLES:
             smooth = rational_fit(f, smooth, np.ones(smooth.shape), _POLES, ~model.diagonal)
         pairs = zip(
             bench.data.observations, bench.predicted(sample_of(model, smooth.T)), strict=True

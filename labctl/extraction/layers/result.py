@@ -9,7 +9,6 @@ from labctl.arrays import Mask, spread_over
 from labctl.extraction import thresholds
 from labctl.extraction.checks.physical import breaks_reciprocity
 from labctl.extraction.checks.scores import MAX_SCORED_POSES, scores
-from labctl.extraction.fit.bordered import Estimate
 from labctl.extraction.flags import FLAGS
 from labctl.extraction.layers import doubts
 from labctl.extraction.layers.fit import StackFit, fit_stack
@@ -22,7 +21,6 @@ from labctl.extraction.result import LayerRow, Result, StackLayer
 from labctl.extraction.selection.findings import findings
 from labctl.extraction.stack_model import StackModel
 from labctl.extraction.uncertainty.budget import Assessment, assess
-from labctl.measurement.layers import LayerValue
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations
 
@@ -81,12 +79,11 @@ def _flags(found: StackFit, assessment: Assessment, is_loose: Mask) -> dict[str,
     noise = np.sqrt(2 * np.mean(assessment.weights.noise**2, axis=1))
     beyond = np.sqrt(np.maximum(residual**2 - noise**2, 0))
     # The values are those of the whole band, so they fall together if much of it does not fit.
-    is_far = not np.median(beyond) < thresholds.RIPPLE * (
-        1 if assessment.misfit.mean() > 0.5 else 2
-    )
+    most = thresholds.RIPPLE if assessment.misfit.mean() > 0.5 else 2 * thresholds.RIPPLE
+    is_far = not np.median(beyond) < most
     is_gross = assessment.misfit & ~(beyond < thresholds.GROSS_RESIDUAL)
     is_active = estimate.values.imag > thresholds.SIGNIFICANT * assessment.sd.imag + 1e-9
-    losses = [row for x, (row,) in shared_rows(estimate).items() if x.role == "loss"]
+    losses = [row for x, row in shared_rows(estimate).items() if x.role == "loss"]
     has_gain = any(x.value > thresholds.SIGNIFICANT * x.sd + 1e-9 for x in losses)
     return {
         "range_edge": bool(found.on_edge),
@@ -118,18 +115,18 @@ def _faults(found: StackFit, flags: dict[str, Mask | bool]) -> list[str]:
 
 def _layers(found: StackFit, result: Result) -> tuple[StackLayer, ...]:
     """Return the stack, with each free value as it is at the headline frequency."""
-    estimate: Estimate = found.estimate
+    estimate = found.estimate
     model, point, is_valid = estimate.problem.model, result.headline_point, bool(result.valid.any())
     assert isinstance(model, StackModel)
     others = shared_rows(found.rival) if found.rival else {}
-    rows: dict[LayerValue, tuple[LayerRow, ...]] = {
-        x: (replace(row, valid=is_valid, alternative=others[x][0].value if others else None),)
-        for x, (row,) in shared_rows(estimate).items()
+    rows = {
+        x: [replace(row, valid=is_valid, alternative=others[x].value if others else None)]
+        for x, row in shared_rows(estimate).items()
     }
     for value in model.free:
         each = result.parameters[value.name]
         parts = (("re", np.real, each.re_sd), ("im", np.imag, each.im_sd))
-        rows[value] = tuple(
+        rows[value] = [
             LayerRow(
                 f"{value.quantity}_{name}",
                 float(part(each.value[point])),
@@ -138,5 +135,5 @@ def _layers(found: StackFit, result: Result) -> tuple[StackLayer, ...]:
                 float(part(each.alternative[point])) if found.rival else None,
             )
             for name, part, sd in parts
-        )
+        ]
     return stack_layers(estimate, rows)

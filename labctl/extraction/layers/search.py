@@ -15,15 +15,16 @@ from labctl.extraction.fit.problem import Problem
 from labctl.extraction.stack_model import StackModel
 from labctl.extraction.thresholds import DECISIVE, RIPPLE, SMOOTH_COUNT, WORKING_BENCH
 from labctl.measurement.layers import Changes, LayerValue, values_of
+from labctl.measurement.observations import Observations
 from labctl.measurement.placement import Placement
 
 _POINTS = 20
 _DRAWN, _FITTED = 400, 20  # stacks in the first round; each further round has twice as many
 _ROUNDS, _ITERATIONS = 6, 30
 _AT_ONCE = 12_000  # stacks times frequencies, which suits the cache
-# The search ends when so many starts have reached the best stack: if that fits, and if not.
+# The search ends when so many starts have reached the best stack.
 # A rival that is as easy to reach is then missed about once in fifty times.
-_ENOUGH = 4, 12
+_ENOUGH_IF_IT_FITS, _ENOUGH_IF_NOT = 4, 12
 _MAX_CANDIDATES = 5
 _STEP = 1e-7
 _FINEST = 1e-4  # an rms error in S, below which no stack counts as better
@@ -65,13 +66,16 @@ def _axes(value: LayerValue) -> list[_Axis]:
         return [_Axis(value, 0, value.low, (0, np.inf), power=8)]
     width = value.sd * np.sqrt(12)
     axis = _Axis(value, -width / 2, width, has_prior=True)
-    return [replace(axis, bounds=(0, 1))] if value.role == "range" else [axis] * (not value.shape)
+    if value.role == "range":
+        return [replace(axis, bounds=(0, 1))]
+    return [] if value.shape else [axis]
 
 
 @dataclass(frozen=True)
 class _Search:
     """Its methods take many stacks at once, as u[stack, axis]."""
 
+    model: StackModel
     problem: Problem
     weight: Real  # [column, frequency], about 1
     band_hz: tuple[float, float]
@@ -98,8 +102,7 @@ class _Search:
         problem, f = self.problem, self.problem.data.frequency_hz
         if len(u) > (most := _AT_ONCE // len(f)):
             return np.vstack([self.residual(u[i : i + most]) for i in range(0, len(u), most)])
-        model, found = problem.model, self.changes(u, f)
-        assert isinstance(model, StackModel)
+        model, found = self.model, self.changes(u, f)
         changes: Changes = tuple(found.items())
         trial = Problem(model, problem.data.changed(lambda each: replace(each, changes=changes)))
         centres = np.array([[each.centre for each in model.free]])
@@ -162,21 +165,20 @@ def _variance(residual: Complex) -> Real:
     return np.asarray(squared(residual).mean(axis=-1) + _FINEST**2)
 
 
-def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
+def candidates(model: StackModel, data: Observations, sd: Real) -> tuple[list[Candidate], bool]:
     """Return the stacks that are worth a full fit, from the best, and if the search was complete.
 
     `sd[frequency, column]` weights the data.
     """
-    model, f = problem.model, problem.data.frequency_hz
-    assert isinstance(model, StackModel)
+    f = data.frequency_hz
     random = np.random.default_rng(0)  # so that the same data always give the same result
     # Evenly spaced frequencies could not tell a thick layer from a much thicker one.
     places = (np.arange(_POINTS) + random.random(_POINTS)) * len(f) / _POINTS
-    points = np.unique(places.astype(np.intp)) if len(f) > _POINTS else problem.points
-    few, columns = pose_subset(Problem(model, problem.data.take(points)))
+    points = np.unique(places.astype(np.intp)) if len(f) > _POINTS else np.arange(len(f))
+    few, columns = pose_subset(Problem(model, data.take(points)))
     weight = 1 / sd[points][:, columns].T
     axes = [axis for value in values_of(model.layers) for axis in _axes(value)]
-    search = _Search(few, weight / np.sqrt(np.mean(weight**2)), (f[0], f[-1]), axes)
+    search = _Search(model, few, weight / np.sqrt(np.mean(weight**2)), (f[0], f[-1]), axes)
 
     u, residual = np.zeros((0, len(axes))), np.zeros((0, weight.size), complex)
     is_fresh, least = np.zeros(0, bool), np.inf
@@ -191,7 +193,8 @@ def candidates(problem: Problem, sd: Real) -> tuple[list[Candidate], bool]:
         u, residual, score, is_fresh = u[order], residual[order], score[order], is_fresh[order]
         before, least = least, float(_variance(residual[0]))
         reached = _variance(residual - residual[0]) < _FINEST**2 + least / 10
-        if is_complete := bool(np.sum(reached & is_fresh) >= _ENOUGH[int(least > RIPPLE**2)]):
+        enough = _ENOUGH_IF_NOT if least > RIPPLE**2 else _ENOUGH_IF_IT_FITS
+        if is_complete := bool(np.sum(reached & is_fresh) >= enough):
             break
     else:
         # A stack's rivals lie around it. The longest round has looked there, and found no better.

@@ -15,6 +15,7 @@ from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate, taken
 from labctl.extraction.fit.posterior import Equations
 from labctl.extraction.layers.doubts import amount
 from labctl.extraction.stack_model import StackModel
+from labctl.extraction.uncertainty.assumptions import listed, plane_wave_sentence
 from labctl.measurement.layers import LayerValue, values_of
 from labctl.measurement.unknowns import (
     FOCUS,
@@ -161,17 +162,11 @@ class Suspects:
         effects = {i: self._effects(i) for i, x in enumerate(self.every) if x.exact or x.is_beam}
 
         def in_words(i: int) -> str:
-            *most, last = (text for _, text in effects[i])
-            return f"{', '.join(most)} and {last}" if most else last
+            return listed([text for _, text in effects[i]])
 
         if not all(effects.values()):
             return
-        for i in (i for i in effects if self.every[i].is_beam):
-            yield (
-                "A plane wave was assumed. A focused beam with a waist of two wavelengths would "
-                f"move {in_words(i)}. If horns or lenses made these measurements, state their "
-                "waist with the key beam."
-            )
+        yield from (plane_wave_sentence(in_words(i)) for i in effects if self.every[i].is_beam)
         if exact := {i: value for i in effects if (value := self.every[i].exact)}:
             worst = max(exact, key=effects.__getitem__)
             yield (

@@ -1,6 +1,6 @@
 """The stack of a result, layer by layer, with each value that is not exact."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +10,14 @@ from labctl.extraction.result import LayerRow, Result, StackLayer
 from labctl.measurement.layers import LayerValue, StatedLayer
 from labctl.measurement.observations import Surroundings
 
-Rows = Mapping[LayerValue, tuple[LayerRow, ...]]
+Rows = Mapping[LayerValue, Sequence[LayerRow]]  # a free value has one for each of its two parts
 
 
-def shared_rows(estimate: Estimate) -> dict[LayerValue, tuple[LayerRow, ...]]:
+def shared_rows(estimate: Estimate) -> dict[LayerValue, LayerRow]:
     """Return each value that the band shares, as the data and its prior give it together."""
     pairs = zip(estimate.measurement.inexact, estimate.posterior.sd.tolist(), strict=False)
     return {
-        value: (LayerRow(value.quantity, value.stated + each.value, sd),)
+        value: LayerRow(value.quantity, value.stated + each.value, sd)
         for each, sd in pairs
         if (value := each.kind.of_layer) and not value.shape
     }
@@ -52,7 +52,7 @@ def _layer(layer: StatedLayer, rows: Rows) -> StackLayer:
 
 def with_known_layers(result: Result, estimate: Estimate) -> Result:
     """List the layers around a sample, and name them where they may cause a misfit."""
-    layers = stack_layers(estimate, shared_rows(estimate))
+    layers = stack_layers(estimate, {x: [row] for x, row in shared_rows(estimate).items()})
     notes = [*moved_far(estimate)]
     doubts = [result.flags.get(x, False) for x in ("misfit", "reflection_conflict", "no_fit")]
     if layers and max(map(np.mean, doubts)) > 0.5:
@@ -64,7 +64,7 @@ def with_known_layers(result: Result, estimate: Estimate) -> Result:
 
 
 def moved_far(estimate: Estimate) -> Iterator[str]:
-    for value, (row,) in shared_rows(estimate).items():
+    for value, row in shared_rows(estimate).items():
         if value.role == "known" and (away := abs(row.value - value.stated) / value.sd) > 3:
             yield (
                 f"The data put {value.in_words} {away:.0f} of its standard deviations from the "

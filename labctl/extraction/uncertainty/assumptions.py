@@ -45,11 +45,7 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
 
     found = []
     if assumes_plane_wave:
-        found.append(
-            "A plane wave was assumed. A focused beam with a waist of two wavelengths would move "
-            f"{effect(dict.fromkeys(unknowns_of(data, FOCUS), 1.0))}. If horns or lenses made "
-            "these measurements, state their waist with the key beam."
-        )
+        found.append(plane_wave_sentence(effect(dict.fromkeys(unknowns_of(data, FOCUS), 1.0))))
     if assumes_thickness:
         shares = (
             _THICKNESS_ERROR / each
@@ -76,6 +72,19 @@ def assumptions(problem: Problem, sd: Real, values: Complex, point: int) -> list
     return found
 
 
+def plane_wave_sentence(effect: str) -> str:
+    return (
+        "A plane wave was assumed. A focused beam with a waist of two wavelengths would move "
+        f"{effect}. If horns or lenses made these measurements, state their waist with the key "
+        "beam."
+    )
+
+
+def listed(parts: list[str]) -> str:
+    """Join one or more parts, as in "a, b and c"."""
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else parts[0]
+
+
 def _moves(model: Model, values: Complex, steps: Complex) -> str:
     """Return the largest changes in words, as "ε′ by 0.003 and ε″ by 0.001"."""
     labels = [
@@ -93,4 +102,4 @@ def _moves(model: Model, values: Complex, steps: Complex) -> str:
         parts = [f"{labels[i]} by {abs(steps[i]):.2g}" for i in order]
         if len(values) > _MAX_NAMED:
             parts.append("the others by less")
-    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return listed(parts)
