@@ -1,4 +1,4 @@
-"""How errors of S reach the values of fitted laws. `docs/laws.md` derives it."""
+"""How errors of S reach the values of fitted laws."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander

@@ -1,7 +1,7 @@
 """The search for the laws with the fewest numbers that describe some curves.
 
 Terms are added one at a time. Every kind is tried on a grid of poles, and on the poles that other
-terms have, and the likeliest few are refined. `docs/laws.md` explains the price of a term.
+terms have, and the likeliest few are refined. docs/methods.md explains the price of a term.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The search of a stack's ranges for every set of values that could explain the data.
 
 Many random stacks are scored, and the best are fitted at a few frequencies, all in one batch. The
-bench is taken as stated, with a plane wave. See docs/layers.md.
+bench is taken as stated, with a plane wave. See docs/methods.md.
 """
 
 from dataclasses import dataclass, replace
