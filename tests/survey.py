@@ -23,13 +23,14 @@ COMMON_SLIPS = (
     "50 ohm",
 )
 RARER_SLIPS = (
-    *("guide wider", "empty long", "path long", "oblique"),
+    *("guide wider", "empty long", "path long", "planes off", "oblique"),
     *("flipped", "normalised", "conjugated", "single pass"),
 )
 PAIRS = (
     "guide wider + holder short",
     "guide unstated + face on thru",
     "guide unstated + conjugated",
+    "guide unstated + planes off",
     "flipped + normalised",
     "flipped + holder short",
     "conjugated + centred on thru",
@@ -188,6 +189,8 @@ def slipped(name, seed, condition, fits_thickness=False):
         front, back = np.array([0.03, 0.02]) * (random.integers(1, 6) if "wider" in name else 1)
         s = between_planes(f, s, front - share * short, back - (1 - share) * short, cutoff)
         keys = {"offsets": [f"{front} m", f"{back} m"], "fixture": guide if in_guide else "coax"}
+    if "planes off" in slips:
+        s = between_planes(f, s, *random.uniform(0, 1, 2) * C / f.mean(), cutoff)
     if "path long" in slips:
         s = between_planes(f, s, 0, random.uniform(0.03e-3, 0.4e-3))
     if "empty long" in slips:

@@ -6,6 +6,7 @@ guide's width, which are fitted like any other unknown of the bench.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations, islice
@@ -38,6 +39,7 @@ from labctl.pipeline.key_changes import (
     Change,
     changed,
     conventions,
+    empty_lengths,
     oblique,
     other_models,
     sign_jumps,
@@ -171,7 +173,13 @@ class _Stated:
         )
         # A normalised file's errors cannot be weighed at its own impedance, and would seem small.
         clash = {"reference_impedance", "normalised_to_empty"}
-        return ((a, b) for a, b in pairs if a.key != b.key and {a.key, b.key} != clash)
+        yield from ((a, b) for a, b in pairs if a.key != b.key and {a.key, b.key} != clash)
+        # Unknown offsets can be read from the phases only once those have their right meaning.
+        if not self.jumps and any(each.key == "offsets" for each in singles):
+            for each in (x for x in plain if x.key in ("fixture", "time_convention")):
+                with suppress(InputError):
+                    data = self.load(changed(self.dataset, [each]))
+                    yield from ((each, offsets) for offsets in empty_lengths(data))
 
     def _better(self, every: Iterable[Changes]) -> Iterator[tuple[float, Changes, Explanation]]:
         to_beat = self._slip.score + self._price_of_slip if self._slip else np.inf

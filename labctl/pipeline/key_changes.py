@@ -21,6 +21,7 @@ from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, IS_CROSS_POLARIZED, I
 
 _SOLVER_OHMS = 50.0
 _STEEPEST = 75.0  # degrees of incidence
+_OFF_THE_FACES = "the planes lay off the sample's faces, as when its position or tilt is off"
 USUAL_PORTS = ["front TE", "front TM", "back TE", "back TM"]
 
 
@@ -79,6 +80,12 @@ def oblique(dataset: Dataset, data: Observations, mu: float) -> Iterator[Change]
         yield Change(looks_like, "theta", theta, f"{theta:g}", PRICE, True)
 
 
+def empty_lengths(data: Observations) -> Iterator[Change]:
+    """Yield the offsets that a plain dielectric would have in these data."""
+    if (offsets := likely_offsets(data)) and min(offsets) > -data.thicknesses[0]:
+        yield Change(_OFF_THE_FACES, "offsets", offsets, "", 3 * PRICE, is_rough=True)
+
+
 def _usual(values: Complex) -> complex:
     return complex(np.median(values.real), np.median(values.imag))
 
@@ -107,14 +114,12 @@ def _of_the_bench(dataset: Dataset, data: Observations, result: Result) -> Itera
         # With both reflections, the fit itself finds where the sample lies between the planes.
         for front in [0.0] if data.observations[0].has_both_reflections else [0.0, -depth / 2]:
             yield Change(looks_like, "offsets", (front, -depth - front), "", is_plain=True)
-        looks_like = "the planes lay off the sample's faces, as when its position or tilt is off"
         # A model that nobody named must beat a dielectric in a slightly different path, which
         # gives a μ with no loss. To a dielectric it gives a reflection that conflicts.
         has_odd_mu = dataset.model not in MODELS and abs(mu.imag) < abs(mu - 1) / 2
         if has_odd_mu or "reflection_conflict" in result.flags:
-            yield Change(looks_like, "offsets", (0.0, 0.0), "", PRICE, is_rough=True)
-        if (offsets := likely_offsets(data)) and min(offsets) > -depth:
-            yield Change(looks_like, "offsets", offsets, "", 3 * PRICE, is_rough=True)
+            yield Change(_OFF_THE_FACES, "offsets", (0.0, 0.0), "", PRICE, is_rough=True)
+        yield from empty_lengths(data)
     is_bare = not any(each.surroundings for each in data.observations)
     if has_t and is_bare and not MODELS.get(dataset.model or "", MODELS["isotropic"]).needs_echoes:
         looks_like = "a time gate had removed the echoes inside the sample"

@@ -36,7 +36,7 @@ def test_standards(bench):
     bench.noise = 0
     error = labctl.extract(bench.dataset(calibration), "dielectric")["eps"] - EPS
     ratio = np.linalg.norm(error) / np.linalg.norm(found.budget["standards"])
-    assert 0.7 < ratio < 1.5
+    assert 0.75 < ratio < 1.2
 
 
 @pytest.mark.parametrize("source", ["drift", "flex"])

@@ -46,9 +46,14 @@ def findings(whole: Estimate, final: Estimate) -> tuple[dict[str, tuple[float, f
     return {each.name: each.value for each in found if each.name}, notes
 
 
+def _rounded(sd: float) -> str:
+    """Write a deviation to two digits, with no exponent, as the value beside it has none."""
+    return np.format_float_positional(sd, 2, fractional=False, trim="-")
+
+
 def holder_in_words(change: float, sd: float) -> str:
     return (
-        f"{abs(change) * 1e3:.3g} ± {sd * 1e3:.2g} mm "
+        f"{abs(change) * 1e3:.3g} ± {_rounded(sd * 1e3)} mm "
         f"{'longer' if change > 0 else 'shorter'} than its offsets or its length say"
     )
 
@@ -67,7 +72,7 @@ def _holder(estimate: Estimate) -> Iterator[Finding]:
         note += f" {MEASURE_THE_HOLDER}"
         if not any(any(each.offsets) for each in estimate.measurement.data.observations):
             note = (
-                f"The path is {abs(change) * 1e3:.3g} ± {sd * 1e3:.2g} mm "
+                f"The path is {abs(change) * 1e3:.3g} ± {_rounded(sd * 1e3)} mm "
                 f"{'longer' if change > 0 else 'shorter'} with the sample than it was when empty, "
                 "and the result is corrected for that."
             )
@@ -79,7 +84,7 @@ def _width(estimate: Estimate) -> Iterator[Finding]:
         stated = SPEED_OF_LIGHT / (2 * estimate.measurement.data.cutoff_hz)
         width = stated * (1 + share)
         note = (
-            f"The guide is {width * 1e3:.5g} ± {sd * stated * 1e3:.2g} mm wide, and not "
+            f"The guide is {width * 1e3:.5g} ± {_rounded(sd * stated * 1e3)} mm wide, and not "
             f"{stated * 1e3:.5g} mm, and the result is corrected for that. For other samples in "
             f"this guide, state fixture: {{waveguide: {width * 1e3:.5g} mm}}."
         )
@@ -89,8 +94,8 @@ def _width(estimate: Estimate) -> Iterator[Finding]:
 def _axes(estimate: Estimate) -> Iterator[Finding]:
     for degrees, sd, _ in _informed(estimate, AXES):
         note = (
-            f"The sample's x axis lies {degrees:.2f}° ± {sd:.2g}° from the holder's, toward y. The "
-            "parameters are along the sample's axes."
+            f"The sample's x axis lies {degrees:.2f}° ± {_rounded(sd)}° from the holder's, "
+            "toward y. The parameters are along the sample's axes."
         )
         yield Finding("axes_degrees", (degrees, sd), note)
 
@@ -101,8 +106,8 @@ def _thickness(estimate: Estimate) -> Iterator[Finding]:
         assert isinstance(stated, float)
         thickness = stated * float(np.exp(growth))
         note = (
-            f"The thickness is fitted as {thickness * 1e3:.6g} ± {share * thickness * 1e3:.2g} mm, "
-            f"from the {stated * 1e3:g} mm stated."
+            f"The thickness is fitted as {thickness * 1e3:.6g} ± "
+            f"{_rounded(share * thickness * 1e3)} mm, from the {stated * 1e3:g} mm stated."
         )
         name = "thickness_m" if len(data.thicknesses) == 1 else None
         yield Finding(name, (thickness, share * thickness), note)
@@ -115,13 +120,15 @@ def _waist(estimate: Estimate) -> Iterator[Finding]:
         share = max(sd / (2 + 2 * strength), thresholds.FINEST_WAIST)
         if beam.distance:
             apart, doubt = beam.distance, 2 * share * beam.distance
-            note = f"The horns' distance is fitted as {apart * 1e3:.4g} ± {doubt * 1e3:.2g} mm."
+            note = (
+                f"The horns' distance is fitted as {apart * 1e3:.4g} ± {_rounded(doubt * 1e3)} mm."
+            )
             yield Finding("distance_m", (apart, doubt), note)
             continue
         key = f"waist_wavelengths: {beam.waist:.4g}" if beam.is_in_wavelengths else f"waist: {beam}"
         note = (
-            f"The beam's waist is fitted as {beam} ± {100 * share:.2g} %. For other samples on "
-            f"this bench, state beam: {{{key}}}."
+            f"The beam's waist is fitted as {beam} ± {_rounded(100 * share)} %. For other "
+            f"samples on this bench, state beam: {{{key}}}."
         )
         name = "waist_wavelengths" if beam.is_in_wavelengths else "waist_m"
         yield Finding(name, (beam.waist, share * beam.waist), note)
@@ -153,9 +160,9 @@ def _zero(estimate: Estimate) -> Iterator[Finding]:
     stated = np.hypot(bench.of_kind(TURNTABLE)[0].prior, bench.data.uncertainty.tilt)
     if sd < thresholds.NARROWED * stated or bench.of_kind(TURNTABLE)[0].stated:
         note = (
-            f"The in-line sweeps put the sample at {zero:+.3f}° ± {sd:.2g}° from each stated θ, "
-            "and the result is corrected for that. The turntable's zero is off by that much, or "
-            "the sample leans in its holder."
+            f"The in-line sweeps put the sample at {zero:+.3f}° ± {_rounded(sd)}° from each "
+            "stated θ, and the result is corrected for that. The turntable's zero is off by that "
+            "much, or the sample leans in its holder."
         )
         yield Finding("zero_degrees", (zero, sd), note)
 

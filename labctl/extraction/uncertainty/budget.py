@@ -28,6 +28,7 @@ from labctl.extraction.thresholds import (
 )
 
 _STEP = 1e-7
+_SCATTER_POINTS = 400  # in mid-band, from which the scatter of the values is read
 
 # The fitted parameters followed by any that are derived from them, [frequency, output].
 Outputs = Callable[[Complex], Complex]
@@ -123,7 +124,8 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
     residual = problem.measured - entries[problem.ties.entries].T
     cost = np.nan_to_num(np.sum(squared(residual) / sd**2, axis=1), nan=1e100)
     spare = spare_equations(problem.model, poses_of(problem.data))
-    weights, noise_source = _final_noise(problem, estimate.weights, values, entries, cost, spare)
+    weights, noise_source = _final_noise(problem, estimate.weights, values, entries, residual)
+    weights = _with_standards_as_seen(problem, weights, values, entries)
     gradient = None if outputs is None else _gradient(outputs, values)
     sources = {"noise": weights.noise, **weights.errors}
     variance = sum((each**2 for each in weights.errors.values()), weights.noise**2)
@@ -203,18 +205,15 @@ def exceeds_chance(ratio: Real, freedom: int) -> Mask:
 
 
 def _final_noise(
-    problem: Problem,
-    weights: Weights,
-    values: Complex,
-    entries: Complex,
-    cost: Real,
-    spare: int,
+    problem: Problem, weights: Weights, values: Complex, entries: Complex, residual: Complex
 ) -> tuple[Weights, str]:
     """Replace the first estimate of any noise that was not stated."""
     if not weights.estimated.any():
         return weights, "stated"
     frequency_hz, sd = problem.data.frequency_hz, weights.total
-    if spare:
+    if spare_equations(problem.model, poses_of(problem.data)):
+        # Smooth errors may be far smaller than they are allowed to be, so they take no share of it.
+        cost = np.nan_to_num(np.sum(squared(residual) / weights.noise**2, axis=1), nan=1e100)
         freedom = 2 * (sd.shape[1] - values.shape[1])
         factor = float(np.sqrt(np.median(cost) / chi_squared_limit(freedom, 0.5)))
         # A residual well above the scatter is misfit, and is reported as that.
@@ -238,3 +237,24 @@ def _final_noise(
     # Anything larger is ripple or the material's own, which the laws of the score tell apart.
     is_smoothed = SMOOTHED_SCATTER * near < far <= MAX_SMOOTHED_NOISE / np.median(weights.noise)
     return weights.rescaled(far if is_smoothed else near), "scatter"
+
+
+def _with_standards_as_seen(
+    problem: Problem, weights: Weights, values: Complex, entries: Complex
+) -> Weights:
+    """Enlarge the noise from the standards until it explains the scatter of the fitted values.
+
+    One sweep of a standard enters several entries of S, so the fit averages less of it than it
+    does of the sample's own noise. Two entries that share all of it double its variance.
+    """
+    if (standards := weights.errors.get("standards")) is None or not standards.any():
+        return weights
+    first = max(len(values) - _SCATTER_POINTS, 0) // 2
+    rows = slice(first, first + _SCATTER_POINTS)
+    local = Linearised(problem, weights.total, values, entries, rows)
+    own, shared = local.deviation(weights.noise), local.deviation(standards)
+    white = np.hypot(own, shared)
+    rough = roughness(problem.data.frequency_hz[rows], values[rows], unit=white)
+    excess = np.mean(typical_size(np.nan_to_num(rough)) ** 2) - 1
+    growth = np.nan_to_num(excess / np.nanmedian((shared / white) ** 2)).clip(0, 1)
+    return weights.with_error("standards", standards * np.sqrt(1 + growth))
