@@ -1,5 +1,6 @@
 """The application and its exit statuses. Each command imports what it needs, so help is quick."""
 
+import atexit
 import codecs
 import errno
 import gc
@@ -9,9 +10,10 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from instruments.errors import InstrumentError
 from labctl.bench import interrupts
@@ -33,7 +35,17 @@ _OUTPUT_ADVICE = "free some space, or send it elsewhere. Every finished file is 
 # Besides Ctrl-C: a kill, a closed terminal, and Ctrl-Break on Windows.
 _ENDINGS = [getattr(signal, x) for x in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, x)]
 
+_ORDER = ("init", "extract", "check", "run", "console", "zero", "sim", "fit", "predict", "design")
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        """List them in the order in which a new user needs them."""
+        return list(dict.fromkeys([*_ORDER, *super().list_commands(ctx)]))
+
+
 app = typer.Typer(
+    cls=_Commands,
     add_completion=True,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -110,11 +122,19 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
     return "".join(map(in_ascii, error.object[error.start : error.end])), error.end
 
 
+def collect_seldom() -> None:
+    """Spare the garbage collector's searches, which take a third of a short job.
+
+    Imports make many objects and no garbage, and at the end the system takes the memory back.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def _prepare_process() -> None:
     # The matrices are small, so BLAS threads cost more than they give. Set before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, and searching them took a sixth of a short job.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             keep_readable(stream)
@@ -137,6 +157,5 @@ def main() -> None:
         sys.exit(INTERRUPTED)  # a library has turned the interrupt into an error of its own
     finally:
         _drop_unwritable_output()
-        gc.freeze()  # the system takes the memory back more quickly than a last collection
         for number in (signal.SIGINT, *_ENDINGS):
             signal.signal(number, signal.SIG_IGN)  # all is done, and only a traceback could come

@@ -116,7 +116,7 @@ def console(
             open_console(config or demo_config(), runs)
 
 
-@app.command()
+@app.command(short_help="Serve a simulated bench, for other programs to connect to.")
 def sim(config: OptionalConfig = None) -> None:
     """Serve a simulated bench until stopped, and print its resources, the analyser first.
 
@@ -135,7 +135,7 @@ def sim(config: OptionalConfig = None) -> None:
                 return  # its ordinary end
 
 
-@app.command()
+@app.command(short_help="Write example configs and data files.")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where they go.")] = Path(),
 ) -> None:

@@ -11,7 +11,7 @@ from labctl.cli.predict_commands import Settings
 Out = Annotated[Path, typer.Option(metavar="DIR", help="For the report and the tables.")]
 
 
-@app.command("design")
+@app.command("design", short_help="Design a stack to its limits, or an artificial dielectric.")
 def design_command(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A stack with ranges and limits, or designs.")
@@ -36,7 +36,7 @@ def design_command(
         raise typer.Exit(design_file(file, given_keys(keys or [], {}), out))
 
 
-@app.command("lattice")
+@app.command("lattice", short_help="Analyse a lattice of wires and split rings.")
 def lattice_command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The lattices, in YAML.")], out: Out
 ) -> None:

@@ -62,8 +62,10 @@ def extract_inputs(
 
         return extract_table(table, keys, out, export, as_json)
     skipped = [each for each in inputs if _is_output(each)] if len(inputs) > 1 else []
-    sources = separate_inputs([each for each in inputs if each not in skipped] or inputs)
-    for each in skipped if len(skipped) < len(inputs) else ():
+    if len(skipped) == len(inputs):  # then each is refused with its own reason
+        skipped = []
+    sources = separate_inputs([each for each in inputs if each not in skipped])
+    for each in skipped:
         say(f"Skipped {each}, which labctl wrote and which holds no sweeps", on_stderr=as_json)
     tables = [each for each in sources if table_at(each)]
     if len(tables) == len(sources):

@@ -15,7 +15,7 @@ Settings = Annotated[
 ]
 
 
-@app.command("predict")
+@app.command("predict", short_help="Predict the S-parameters of a stack of layers.")
 def predict_command(
     stack: Annotated[Path, typer.Argument(metavar="STACK", help="The layers, in YAML.")],
     out: Annotated[
@@ -41,7 +41,7 @@ def predict_command(
         raise typer.Exit(predict_stack(stack, given_keys(keys or [], {}), out))
 
 
-@app.command("fit")
+@app.command("fit", short_help="Fit Debye, Lorentz or Drude laws to a result.")
 def fit_command(
     result: Annotated[Path, typer.Argument(metavar="RESULT_DIR", help="From run or extract.")],
     poles: Annotated[int, typer.Option(min=0, max=8, help="The most for one parameter.")] = 4,

@@ -67,8 +67,11 @@ def _show(series: Series) -> None:
     failures = [
         f"{row_title(series, i)}: {verdict}"
         for i, facts in enumerate(series.facts)
-        for passed, verdict in (wording.pass_fail_tests(facts) if facts else ())
+        if facts
+        for passed, verdict in wording.pass_fail_tests(facts)
         if not passed
     ]
     for line in failures[:_MAX_FAILURES]:
         say(line, "red")
+    if len(failures) > _MAX_FAILURES:
+        say(f"{len(failures) - _MAX_FAILURES} more tests failed.", "red")

@@ -12,6 +12,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
+from labctl.cli.app import collect_seldom
+
 _FIRST_WORKERS, _MAX_WORKERS = 2, 60
 # A worker's start costs as much as twenty small files, so more begin only as the work proves long.
 _DOUBLING_S = 2.0
@@ -77,4 +79,5 @@ def _follow_the_parent() -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
     threading.Thread(target=end_with_it, daemon=True).start()

@@ -23,7 +23,7 @@ from labctl.report import write_result
 from labctl.report.keeping import Stored
 from labctl.report.plots.comparison import Sample
 from labctl.series.ahead import Ahead
-from labctl.series.extraction import RowJob, in_turn
+from labctl.series.extraction import Extractor, RowJob, in_turn
 from labctl.series.files import extract_series, keep_series
 from labctl.series.statistics import Series
 from labctl.series.table import SERIES_FILE, Row, read_table
@@ -39,6 +39,9 @@ class Archive:
         self._jobs: queue.SimpleQueue[tuple[str, Callable[[], None]] | None] = queue.SimpleQueue()
         self._asked: set[Path] = set()
         self._followed: Path | None = None
+        self._extractor = (
+            Extractor()
+        )  # of that series, so that each member reads only its own files
         self._members: dict[tuple[Path, str], Sample | str] = {}  # of that series, by their names
 
     def start(self) -> None:
@@ -80,7 +83,7 @@ class Archive:
             rows = read_table(folder / SERIES_FILE, {})
             known = self._members = {k: x for k, x in self._members.items() if k[0] == folder}
             new = [RowJob(row) for row in rows if (folder, row.name) not in known]
-            for job, outcome in zip(new, in_turn(new), strict=True):
+            for job, outcome in zip(new, self._extractor.outcomes(new), strict=True):
                 known[folder, job.row.name] = outcome
                 done = [row for row in rows if (folder, row.name) in known]
                 series = Series(done, [known[folder, row.name] for row in done])
@@ -88,7 +91,8 @@ class Archive:
                 if folder != self._followed:
                     return
 
-        self._followed = folder
+        if folder != self._followed:
+            self._followed, self._extractor = folder, Extractor()
         self._jobs.put(("Extracting", work))
 
     def _open_series(self, folder: Path, ahead: Ahead) -> None:
@@ -108,6 +112,10 @@ class Archive:
             self._state.say(f"{stored.remark} {opening}", "caution")
         else:
             self._state.say(opening, "good")
+
+    def forget(self) -> None:
+        """Drop the standards that were read for a series, since one is being measured again."""
+        self._followed = None
 
     def try_again(self, folder: Path, model: str, gate: str, thickness: str) -> None:
         """Extract a run again, as a trial. A blank gate or thickness keeps the run's."""

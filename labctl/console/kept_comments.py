@@ -18,9 +18,9 @@ _NO_WRAPPING = 10_000  # columns
 _NULL = ("tag:yaml.org,2002:null", re.compile("^(~|null|)$"))
 _MERGE = ("tag:yaml.org,2002:merge", re.compile("^<<$"))
 _HEADING = re.compile(r"(?:(?:[#%].*| *)\n)*---(?: +#.*| *)\n|")  # which ruamel.yaml would drop
-_LIST = re.compile(
-    r"^( *)\w.*:(?: +#.*| *)\n\1( *)- ", re.MULTILINE
-)  # and the indent of its dashes
+# The start of a list, and the indent of its dashes.
+_LIST = re.compile(r"^( *)\w.*:(?: +#.*| *)\n\1( *)- ", re.MULTILINE)
+_COMMENT = re.compile(r"(?<!\S)#.*")
 _SECTION = re.compile(r"^(?=[A-Za-z])", re.MULTILINE)
 
 
@@ -42,13 +42,31 @@ def with_content(text: str, content: dict[str, Any]) -> str:
     for keeps_aliases in (True, False):
         with suppress(YAMLError, InputError, LookupError):
             edited = _edited(body, content, keeps_aliases)
-            # ruamel.yaml tidies all that it writes, so a section with no change is put back.
-            tidied, written = _SECTION.split(_edited(body, before, True)), _SECTION.split(body)
-            own = dict(zip(tidied, written, strict=True)) if len(tidied) == len(written) else {}
-            changed = heading + "".join(own.get(each, each) for each in _SECTION.split(edited))
+            changed = heading + _as_written(edited, _edited(body, before, True), body)
             if parse_value(changed, "config") == content:
                 return changed
     raise InputError("This config cannot be changed safely from here. Change it in an editor.")
+
+
+def _as_written(edited: str, unedited: str, original: str) -> str:
+    """Undo what ruamel.yaml does to all that it writes, which `unedited` shows.
+
+    A section with no change is put back. Comments inside brackets are lost in writing, so those of
+    a changed section go above it.
+    """
+    tidied, written = _SECTION.split(unedited), _SECTION.split(original)
+    if len(tidied) != len(written):
+        return edited
+    by_key = {x.partition(":")[0]: (x, own) for x, own in zip(tidied, written, strict=True)}
+    parts = []
+    for section in _SECTION.split(edited):
+        before, own = by_key.get(section.partition(":")[0], ("", ""))
+        if section == before:
+            parts.append(own)
+        else:
+            parts += [f"{x}\n" for x in _COMMENT.findall(own) if x.rstrip() not in before]
+            parts.append(section)
+    return "".join(parts)
 
 
 def _edited(text: str, content: object, keeps_aliases: bool) -> str:

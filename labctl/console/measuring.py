@@ -70,6 +70,7 @@ class Measuring:
                 )
             self._ready(bench, run, warning)
             self._drop_ahead()
+            self._archive.forget()
             run.forget([*own, *later])
             self._note_progress(run)
             self._take(bench, run, own)

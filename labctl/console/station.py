@@ -21,6 +21,7 @@ from labctl.console.state import State
 from labctl.console.traces import trace_of
 from labctl.console.worker import Work, Worker
 from labctl.errors import InputError
+from labctl.report.wording import listed
 
 JOG_UNLOCKED_S = 10.0  # after the last jog
 _LIVE_REST_S = 0.4  # between sweeps, so that drawing them never keeps a key waiting
@@ -118,8 +119,7 @@ class Station:
         self.submit("Checking", work)
 
     def home(self, names: Sequence[str]) -> None:
-        *others, last = map(axis_label, names)
-        axes = " and ".join(filter(None, [", ".join(others), last]))
+        axes = listed(map(axis_label, names))
 
         def work() -> None:
             stage = self.bench().stage

@@ -275,7 +275,15 @@ def _shares(deviations: dict[str, float]) -> dict[str, float]:
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def listed(texts: Iterable[str]) -> str:
+    """Join texts as in "a, b and c"."""
+    *others, last = texts
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def printable(text: str) -> str:
@@ -291,11 +299,6 @@ def pass_fail_tests(summary: Summary) -> list[tuple[bool, str]]:
     """Return the outcome and the verdict of the verification and of each limit line."""
     tests = filter(None, (summary["verification"], *summary["limits"]))
     return [(each["passed"], each["verdict"]) for each in tests]
-
-
-def failed_verification(summary: Summary) -> bool:
-    """Tell whether the verification or any limit line failed."""
-    return not summary["passed"]
 
 
 def verification_lines(summary: Summary) -> list[str]:

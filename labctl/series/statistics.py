@@ -86,7 +86,9 @@ class Series:
     def quantities(self) -> list[Quantity]:
         found: dict[str, Quantity] = {}
         for i, facts in enumerate(self.facts):
-            for name, label, value, sd, is_main in _values(facts) if facts else ():
+            if facts is None:
+                continue
+            for name, label, value, sd, is_main in _values(facts):
                 if name not in found:
                     values, deviations = np.full((2, len(self.rows)), np.nan)
                     found[name] = Quantity(name, label, values, deviations, is_main)

@@ -145,7 +145,9 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 def _header(lines: Sequence[str]) -> tuple[int, str] | None:
     """Return the index of the line that names the column `file`, and its separator."""
     for index, line in enumerate(lines[:_OPENING_LINES]):
-        for delimiter in ",;\t|" if _FILE in line.lower() else "":
+        if _FILE not in line.lower():
+            continue
+        for delimiter in ",;\t|":
             if _FILE in map(plain_key, next(_reader([line[:10_000]], delimiter))):
                 return index, delimiter
     return None

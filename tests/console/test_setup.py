@@ -134,6 +134,12 @@ def test_a_file_in_the_users_own_style_changes_only_where_it_must(tmp_path, chan
     assert edited(tmp_path, OWN, changes) == OWN.replace(old, new)
 
 
+def test_comments_inside_brackets_go_above_their_changed_section(tmp_path):
+    before = OWN.replace("12.4 GHz, points", "12.4 GHz,  # X band\n        points")
+    after = edited(tmp_path, before, {"sweep.points": "201"})
+    assert after == OWN.replace("sweep:", "# X band\nsweep:").replace("0401", "201")
+
+
 def test_a_controller_keeps_its_name_and_keys_at_a_new_address(tmp_path):
     real = {"analyser.resource": "GPIB0::16::INSTR"}
     after = edited(tmp_path, OWN, real | dict.fromkeys(BOTH, "COM3"))

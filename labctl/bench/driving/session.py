@@ -238,8 +238,9 @@ class Bench:
         warnings = list(getattr(driver, "warnings", ()))
         if "if_bandwidth_hz" in self._as_found and not isinstance(driver, Driver):
             warnings.append(_PLUG_IN_BANDWIDTH.format(found.if_bandwidth_hz))
-        for text in warnings if self.settings is None else ():
-            self.tell(Notice(text, logged_as="warnings"))
+        if self.settings is None:  # and not again after each reconnection
+            for text in warnings:
+                self.tell(Notice(text, logged_as="warnings"))
         if self.settings not in (None, found) or driver.identity != self.identities["analyser"]:
             raise InstrumentError(
                 f"after reconnecting, the analyser is {driver.identity} with {found}; check that "

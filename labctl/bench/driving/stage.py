@@ -16,6 +16,7 @@ from labctl.bench.driving.reconnect import Supervised
 from labctl.bench.events import Homing, Moved, Notice, Operator, Request
 from labctl.bench.planning.limits import allowed_span, require_no_swing, require_reachable, trespass
 from labctl.errors import InputError
+from labctl.report.wording import listed
 
 Answer = TypeVar("Answer")
 
@@ -319,8 +320,7 @@ def _first_move_warning(
 
 
 def _listed(motors: Sequence[Motor]) -> str:
-    *others, last = (f"the {motor.label}" for motor in motors)
-    return f"{', '.join(others)} and {last}" if others else last
+    return listed(f"the {motor.label}" for motor in motors)
 
 
 def _motor(config: Config, name: str) -> Motor:

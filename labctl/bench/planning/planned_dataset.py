@@ -52,8 +52,9 @@ def plan_dataset(file: ConfigFile, steps: list[Step]) -> Content:
         for each in measurements:
             each["file"] = replace(each["file"], member=1).file
         taken |= {x for x in steps_in(measurements) if x.repeat == Repeat.AT_THE_END}
-    for each in measurements if shared else ():
-        del each["calibration"]
+    if shared:
+        for each in measurements:
+            del each["calibration"]
     sizes = {"thickness": config.sample.thickness, "size": config.sample.size}
     content = {
         "format": formats.DATASET.version,

@@ -46,8 +46,9 @@ class Retakes:
                 bench.arrangement = None  # until the operator has answered
                 bench.ask(offer)
             finally:  # a run that is stopped here takes them again when it is resumed
-                for each in () if offer.is_declined else spoilt:
-                    record.set_aside(each)
+                if not offer.is_declined:
+                    for each in spoilt:
+                        record.set_aside(each)
         if offer.is_declined:
             bench.arrangement = step.arrangement
             self._kept.add(key)

@@ -140,8 +140,9 @@ class Run:
         for folder in filter(None, [self._earlier, self.folder if self._record else None]):
             require_analyser_of(folder, bench)
         require_room_for(bench, self.pending)
-        for text in () if self._record else warnings(self.file.config):
-            bench.tell(Notice(text, logged_as="warnings"))
+        if not self._record:
+            for text in warnings(self.file.config):
+                bench.tell(Notice(text, logged_as="warnings"))
         is_returning = bench.arrangement is None and bool(self.done)
         if bench.arrangement is None:
             # Asked before the folder exists, so that a run declined here leaves nothing behind.

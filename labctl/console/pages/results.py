@@ -209,7 +209,7 @@ class ResultsPage(Page):
 def _verdict(outcome: Outcome) -> Text:
     result, facts = outcome.result, outcome.summary
     tone: Tone = "caution" if result.flags else "good"
-    if not result.valid.any() or wording.failed_verification(facts):
+    if not result.valid.any() or not result.passed:
         tone = "bad"
     heading = plain(wording.title(facts), "bold")
     if facts["simulated"]:

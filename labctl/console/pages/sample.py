@@ -145,10 +145,6 @@ class SamplePage(Page, can_focus=False):
         try:
             file = entry.entered(measuring.bench_file, values, reuse)
             reused_folder(file)
-        except InputError as error:
-            self._refuse(error)
-            return None
-        try:
             checked_plan(file)
         except InputError as error:
             self._refuse(error)

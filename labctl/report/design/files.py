@@ -7,14 +7,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from labctl.arrays import Real
 from labctl.data import formats
 from labctl.data.files import require_room, write_text
 from labctl.report.html import page, paragraph, plots, table
-from labctl.report.plots.figures import COLOURS, Figure, numbers
+from labctl.report.plots.figures import Figure
 from labctl.version import __version__
-
-BLUE, ORANGE, GREEN, PINK = COLOURS[:4]
 
 
 @dataclass(frozen=True)
@@ -56,31 +53,3 @@ def _html(chapter: Chapter) -> str:
     figures = table(("", "labctl", "published")[:columns], (x[:columns] for x in chapter.rows))
     doubts = "".join(f"<p><strong>Warning.</strong> {escape(x)}</p>" for x in chapter.warnings)
     return chapter.drawing + figures + doubts + plots(chapter.plots)
-
-
-def curve(name: str, x: Real, y: Real, colour: str, dash: str = "solid") -> Figure:
-    line = {"color": colour, "dash": dash, "simplify": False}
-    return {"name": name, "x": numbers(x), "y": numbers(y), "mode": "lines", "line": line}
-
-
-def plot(
-    curves: Sequence[Figure],
-    x_title: str,
-    y_title: str,
-    x_range: Sequence[float] | None = None,
-    y_range: Sequence[float] | None = None,
-    shapes: Sequence[Figure] = (),
-) -> Figure:
-    def axis(title: str, shown: Sequence[float] | None) -> Figure:
-        return {"title": {"text": title}} | ({"range": list(shown)} if shown else {})
-
-    layout = {
-        "xaxis": axis(x_title, x_range),
-        "yaxis": axis(y_title, y_range),
-        "shapes": list(shapes),
-        "height": 360,
-        "margin": {"l": 60, "r": 10, "t": 10, "b": 45},
-        "showlegend": True,
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-    }
-    return {"data": list(curves), "layout": layout}

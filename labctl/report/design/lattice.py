@@ -6,9 +6,10 @@ from labctl.data.results import columns_csv
 from labctl.design.lattice import LatticeStudy
 from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
 from labctl.physics.lattice_bands import Span
-from labctl.report.design.files import BLUE, GREEN, ORANGE, PINK, Chapter, curve, plot
+from labctl.report.design.files import Chapter
 from labctl.report.plots.drawings import lattice_drawing
 from labctl.report.plots.figures import Figure
+from labctl.report.plots.single import BLUE, GREEN, ORANGE, PINK, curve, plot
 
 _BANDS = {
     "stop": "stop bands",

@@ -13,9 +13,10 @@ from labctl.data.units import FREQUENCY, LENGTH
 from labctl.design.effective import POSES
 from labctl.design.layers import PATTERN_ANGLES, LayerStudy
 from labctl.extraction.models import MODELS
-from labctl.report.design.files import Chapter, curve, plot
+from labctl.report.design.files import Chapter
 from labctl.report.plots.drawings import patches_drawing
 from labctl.report.plots.figures import COLOURS, Figure, numbers
+from labctl.report.plots.single import curve, plot
 from labctl.report.quantities import POLARIZATIONS
 
 _WAVES = ("R TE", "R TM", "T TE", "T TM")

@@ -1,6 +1,6 @@
 """What a prediction found, in tables and sentences for the terminal and for the page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from labctl.prediction.margins import margin_unit
 from labctl.prediction.predict import Prediction
 from labctl.prediction.variation import tolerances
 from labctl.report.plots.figures import runs
-from labctl.report.wording import band, counted
+from labctl.report.wording import band, counted, listed
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -110,10 +110,11 @@ def variation_lines(study: Study) -> list[str]:
             f"with {chosen}. Add limits to get the best one."
         ]
     lines = [f"The best of the {count:,} stacks has {chosen}. The figures that follow are for it."]
-    for value, numbers in variation.numbers.items() if np.any(margins >= 0) else ():
-        along = variation.along(value)
-        stretches = passing_stretches(value, numbers[along], margins[along] >= 0)
-        lines.append(f"The limits are met where {value.label} is {stretches}.")
+    if np.any(margins >= 0):
+        for value, numbers in variation.numbers.items():
+            along = variation.along(value)
+            stretches = passing_stretches(value, numbers[along], margins[along] >= 0)
+            lines.append(f"The limits are met where {value.label} is {stretches}.")
     if lost := int(np.sum(np.isnan(variation.figures).all(axis=(1, 2)))):
         lines.append(f"{counted(lost, 'stack')} cannot be built or solved, and count as failed.")
     return lines
@@ -175,9 +176,7 @@ def margin_line(study: Study) -> str:
 def yield_lines(study: Study) -> list[str]:
     if (drawn := study.drawn_margins) is None:
         return []
-    stated = _listed(
-        [f"{each.label} ± {each.text(each.sd, 3)}" for each in tolerances(study.stack)]
-    )
+    stated = listed([f"{each.label} ± {each.text(each.sd, 3)}" for each in tolerances(study.stack)])
     lines = [
         f"Yield: {_share(np.all(drawn >= 0, axis=1))} of {len(drawn):,} stacks meet every limit, "
         f"with the standard deviations {stated}."
@@ -192,10 +191,6 @@ def _share(passes: Mask) -> str:
     """Never round a few failures, or a few passes, away."""
     percent = 100 * float(np.mean(passes))
     return f"{np.clip(percent, 0.1, 99.9) if 0 < percent < 100 else percent:.1f} %"
-
-
-def _listed(texts: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(texts[:-1]), texts[-1])))
 
 
 def curve_caption(pose: Response, curve: Curve) -> str:

@@ -7,9 +7,9 @@ from labctl.data.schemas.open_values import OpenValue
 from labctl.extraction.response import KINDS, SIDES
 from labctl.pipeline.predict import Study
 from labctl.prediction.margins import margin_unit
-from labctl.report.design.files import BLUE, ORANGE, curve, plot
 from labctl.report.plots.figures import Figure, figure, numbers, plain
 from labctl.report.plots.response import MAX_CURVES, response_panels
+from labctl.report.plots.single import BLUE, ORANGE, curve, plot
 from labctl.report.prediction.findings import curve_caption, curve_title, mapped_curves
 
 _MAX_STEPS, _MAX_POINTS = 301, 401  # of a map

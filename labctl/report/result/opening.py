@@ -69,7 +69,8 @@ def _valid_bands(result: Result) -> list[str]:
     if result.valid.all():
         return []
     names_by_bands = defaultdict(list)
-    for name, valid in {x: result.parameters[x].valid for x in result.fitted_names}.items():
+    for name in result.fitted_names:
+        valid = result.parameters[name].valid
         names_by_bands[wording.bands(result.frequency_hz, valid) or "nowhere"].append(name)
     if len(names_by_bands) > 1:
         return [f"Valid for {', '.join(x)}: {bands}." for bands, x in names_by_bands.items()]
@@ -118,7 +119,7 @@ def _chosen_table(facts: Summary) -> str:
     """The values are those of the nearest measured frequency, which the table gives."""
     header, rows = ["parameter", *VALUE_COLUMNS], []
     for at in facts["values_at"]:
-        where = f"{at['frequency_hz'] / 1e9:.6g} GHz"
+        where = wording.place(at)
         found: Sequence[Sequence[str]]
         if wording.has_model(facts):
             found = wording.value_rows(facts, facts["fitted_parameters"], at)

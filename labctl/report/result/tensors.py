@@ -18,8 +18,10 @@ def is_whole_tensor(model: str) -> bool:
 
 def hidden_names(result: Result) -> list[str]:
     """Return a whole tensor's couplings that are not clear of zero, and all that is unknown."""
+    if not is_whole_tensor(result.model):
+        return []
     hidden = []
-    for declared in MODELS[result.model].declared if is_whole_tensor(result.model) else ():
+    for declared in MODELS[result.model].declared:
         each = result.parameters[declared.name]
         is_clear = abs(each.value) > _CLEAR * np.maximum(each.re_sd, each.im_sd)
         judged = each.valid if each.valid.any() else np.ones_like(each.valid)
