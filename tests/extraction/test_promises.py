@@ -153,7 +153,7 @@ def test_single_pass_is_refused_where_it_cannot_act(keys):
 def test_weak_transmission_gives_the_branch_of_its_group_delay():
     path = third_party("lossy-asphalt") / "Asphalt_LPD1421LV_19052022_1.s2p"
     assert np.median(labctl.extract(path)["eps"].real) == pytest.approx(5.18, rel=0.01)
-    assert_right(labctl.extract(path, "dielectric", estimate=5.2), 5.18 - 0.725j, 0.02)
+    assert_right(labctl.extract(path, estimate=5.2), 5.18 - 0.725j, 0.02)
 
 
 def test_faces_that_differ_are_named_where_nothing_else_tests_the_fit():

@@ -97,9 +97,17 @@ def choose_model(measurement: Measurement) -> ModelChoice:
         return ModelChoice(tilted, None, _reason(tilted, tried))
     if plain := next((x for x in others if _is_as_good_without_mu(x, best)), None):
         best, others = plain, [x for x in (best, *others) if x is not plain]
-    rivals = (x for x in others if x.score < best.score + DECISIVE and x.evidence.is_near_the_data)
+    rivals = (x for x in others if x.score < best.score + DECISIVE and _is_credible(x))
     alike = (x for x in rivals if best.measurement.of_kind(AXES) or not x.measurement.of_kind(AXES))
     return ModelChoice(best, next(alike, None), _reason(best, tried))
+
+
+def _is_credible(rival: Explanation) -> bool:
+    """Return whether it is near the data and, if it could not have missed them, a passive slab."""
+    values = rival.estimate.values[:, rival.model.diagonal]
+    gain = np.median(values.imag / np.maximum(abs(values), 1), axis=0)
+    is_active = rival.model.is_mirrored and not rival.is_tested and bool(np.any(gain > NEAR_VALUE))
+    return rival.evidence.is_near_the_data and not is_active
 
 
 def _with_tilted_axes(best: Explanation, measurement: Measurement) -> Explanation | None:
