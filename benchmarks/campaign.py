@@ -7,6 +7,7 @@ it ends. The campaign plays the person at the bench, who can see the stages' tru
 signals need a POSIX system.
 """
 
+import argparse
 import csv
 import gc
 import io
@@ -306,6 +307,8 @@ def campaign(seeds: range) -> tuple[Counter, list[str]]:
 
 
 if __name__ == "__main__":
-    seen, broken = campaign(range(*map(int, sys.argv[1:] or [500])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", type=int, nargs="*", default=[500], help="as range() takes them")
+    seen, broken = campaign(range(*parser.parse_args().seeds))
     print(dict(sorted(seen.items())), f"{len(broken)} broken", sep="\n")
     sys.exit(bool(broken))

@@ -1,6 +1,6 @@
 """The gain of `fit: law` on lab samples: python -m benchmarks.laws [FIRST] [COUNT] [NAME ...]."""
 
-import sys
+import argparse
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def compared(name: str, seed: int, condition: str) -> tuple[float, ...]:
     return len(sample.f), *both, law.valid.mean(), np.mean(in_sd < 1.96), far
 
 
-def main(first: int = 6000, count: int = 60, names: tuple[str, ...] = SMOOTH) -> None:
+def main(first, count, names) -> None:
     print("| sample | errors | gain | gain from 51 points up | valid | coverage | beyond six sd |")
     print("|---|---|---|---|---|---|---|")
     for name in names:
@@ -40,5 +40,8 @@ def main(first: int = 6000, count: int = 60, names: tuple[str, ...] = SMOOTH) ->
 
 
 if __name__ == "__main__":
-    numbers = [int(each) for each in sys.argv[1:3]]
-    main(*numbers, names=tuple(sys.argv[3:]) or SMOOTH)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first", type=int, nargs="?", default=6000, help="the first seed")
+    parser.add_argument("count", type=int, nargs="?", default=60, help="of seeds")
+    parser.add_argument("names", nargs="*", default=SMOOTH, help="of families")
+    main(**vars(parser.parse_args()))

@@ -3,7 +3,7 @@
 From the project's root: python -m benchmarks.series [lot] [SEED ...]
 """
 
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -39,6 +39,8 @@ def panel(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    for task in sys.argv[1:] or ["lot", "0"]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=["lot", "0"], help="lot, or a map's seed")
+    for task in parser.parse_args().tasks:
         with tempfile.TemporaryDirectory() as name:
             lot(Path(name)) if task == "lot" else panel(Path(name), int(task))

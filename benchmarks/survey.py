@@ -3,7 +3,7 @@
 It counts the points that are valid and wrong, and the right ones that are needlessly invalid.
 """
 
-import sys
+import argparse
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
@@ -43,7 +43,7 @@ def _row(name, tallies):
     )
 
 
-def main(first=0, count=20):
+def main(first, count):
     seeds, smooth, tallies = range(first, first + count), [x.__name__ for x in ORDINARY], {}
     columns = "valid | needlessly invalid | valid and wrong | so under a named assumption"
     print(f"| family | {columns} | found | found with ripple | slabs over limit |")
@@ -73,4 +73,7 @@ def main(first=0, count=20):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first", type=int, nargs="?", default=0, help="the first seed")
+    parser.add_argument("count", type=int, nargs="?", default=20, help="of seeds")
+    main(**vars(parser.parse_args()))
