@@ -5,7 +5,6 @@ import timeit
 from functools import cache, partial
 
 import elli
-import GeneralTmm
 import numpy as np
 from pystratify.planar import coh_tmm_wavelength_sweep
 
@@ -49,18 +48,6 @@ def _faster_propagator(band: tuple[float, float, int], theta: float, phi: float)
 
 def by_elli(f: np.ndarray, theta: float, phi: float, eps_y: float = 3.4) -> Work:
     return _elli_pass(_faster_propagator((f[0], f[-1], len(f)), theta, phi), f, theta, phi, eps_y)
-
-
-def by_general_tmm(f: np.ndarray, theta: float, phi: float, eps_y: float) -> Work:
-    wavelengths = C / f[::-1]
-    indices = np.sqrt(np.einsum("fii->if", turned_tensor(f[::-1], 0, eps_y)))
-    x, y, z = (GeneralTmm.Material(wavelengths, np.ascontiguousarray(each)) for each in indices)
-    air = GeneralTmm.Material(wavelengths[[0, -1]], np.ones(2, complex))
-    solver = GeneralTmm.Tmm(beta=np.sin(np.radians(theta)))
-    solver.AddIsotropicLayer(np.inf, air)
-    solver.AddLayer(THICKNESS, z, x, y, 0.0, np.radians(phi))  # its normal is x
-    solver.AddIsotropicLayer(np.inf, air)
-    return partial(solver.Sweep, "wl", wavelengths)
 
 
 def by_pystratify(f: np.ndarray, theta: float, eps: np.ndarray, thicknesses: np.ndarray) -> Work:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import labctl
-from benchmarks.speed.others import by_elli, by_general_tmm, by_pystratify
+from benchmarks.speed.others import by_elli, by_pystratify
+from benchmarks.speed.samples import band
 from benchmarks.speed.timing import Timer, Work
 from tests.support import save_yaml
 
@@ -15,28 +16,31 @@ F = np.linspace(2e9, 40e9, 16001)
 THETA, PHI = 40, 30
 
 
-def _prediction(folder: Path, layers: list[dict], phi: float) -> Work:
+def _prediction(folder: Path, layers: list[dict], phi: float, f: np.ndarray = F) -> Work:
     stack = {
-        "frequencies": {"start": "2 GHz", "stop": "40 GHz", "points": len(F)},
+        "frequencies": {"start": f"{f[0]} Hz", "stop": f"{f[-1]} Hz", "points": len(f)},
         "poses": [{"theta": THETA, "phi": phi}],
         "layers": layers,
     }
     return partial(labctl.predict, save_yaml(folder / "stack.yaml", stack))
 
 
-def biaxial_turn(folder: Path, seed: int) -> list[Work]:
+def biaxial_turn(f: np.ndarray, folder: Path, seed: int) -> list[Work]:
     eps_y = 3.4 + seed / 100
     line = {"inf": 1.7, "lorentz": [{"strength": 0.15, "f0": "10 GHz", "gamma": "0.6 GHz"}]}
-    ours = _prediction(folder, [{"thickness": "6 mm", "eps": ["2.1-0.02j", eps_y, line]}], PHI)
-    return [ours, *(each(F, THETA, PHI, eps_y) for each in (by_elli, by_general_tmm))]
+    ours = _prediction(folder, [{"thickness": "6 mm", "eps": ["2.1-0.02j", eps_y, line]}], PHI, f)
+    return [ours, by_elli(f, THETA, PHI, eps_y)]
 
 
 def biaxial(timer: Timer) -> Iterator[str]:
-    ours, pyelli, _ = biaxial_turn(*timer.fresh())
-    gap = abs(pyelli().R_matrix[:, ::-1, ::-1] - abs(ours().s[0, :, :2, :2]) ** 2).max()
-    ms, ratio, other = timer.compared(biaxial_turn, 21)
-    yield f"{ms:.1f} ms, {1 / ratio:.1f} times as fast as pyElli, which agrees within {gap:.0e}"
-    yield f"{1 / other:.1f} times as fast as GeneralTmm"
+    for f in (F, band(len(F))):
+        ours, pyelli = biaxial_turn(f, *timer.fresh())
+        gap = abs(pyelli().R_matrix[:, ::-1, ::-1] - abs(ours().s[0, :, :2, :2]) ** 2).max()
+        ms, ratio = timer.compared(partial(biaxial_turn, f), 21)
+        yield (
+            f"{f[0] / 1e9:g} to {f[-1] / 1e9:g} GHz: {ms:.1f} ms, {1 / ratio:.1f} times as fast as "
+            f"pyElli, which agrees within {gap:.0e}"
+        )
 
 
 def layers_turn(folder: Path, seed: int) -> list[Work]:

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from labctl.physics.beam import Beam, beam_s
 from labctl.physics.incidence import Incidence
@@ -77,6 +78,20 @@ def askew_biaxial(folder: Path, seed: int) -> Path:
     return _rippled(folder, random, f, _THICKNESS, sweeps)
 
 
+def tilted_dielectric(folder: Path, seed: int) -> Path:
+    random, f = np.random.default_rng(seed), band(_points(seed))
+    principal = random.uniform([2, 3, 1.5], [2.6, 4, 2]) * (1 - 0.01j)
+    axes = Rotation.from_euler("zyz", random.uniform(15, 40, 3), degrees=True).as_matrix()
+    matrix = np.eye(6, dtype=complex)
+    matrix[:3, :3] = axes @ np.diag(principal) @ axes.T
+    sweeps = [
+        (slab_s(Medium.from_matrix(matrix), _THICKNESS, Incidence.at(f, theta, phi)), keys)
+        for theta, phi in POSES
+        for keys in [{"theta": theta, "phi": phi}]
+    ]
+    return _rippled(folder, random, f, _THICKNESS, sweeps)
+
+
 def askew_omega(folder: Path, seed: int) -> Path:
     sample = turned_omega(random := np.random.default_rng(seed), _points(seed))
     return _rippled(folder, random, sample.f, sample.thickness, sample.sweeps)
@@ -86,4 +101,5 @@ SEARCHES = {
     "a magnetic layer on metal": magnetic_on_metal,
     "a biaxial slab askew": askew_biaxial,
     "an omega slab askew": askew_omega,
+    "a dielectric with tilted axes": tilted_dielectric,
 }
