@@ -25,11 +25,6 @@ class Block:
         """Return the block on the last two axes of an array."""
         return cls(matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1])
 
-    def array(self) -> Complex:
-        """Return the block as an array, [..., 2, 2]."""
-        entries = np.stack(np.broadcast_arrays(self.a, self.b, self.c, self.d), axis=-1)
-        return entries.reshape(*entries.shape[:-1], 2, 2)
-
     def entry(self, row: int, column: int) -> Complex:
         return (self.a, self.b, self.c, self.d)[2 * row + column]
 

@@ -151,9 +151,14 @@ class Law:
 
     def at(self, frequency_hz: Real) -> Complex:
         """Give the values [frequency, parameter]."""
-        owners = np.zeros((len(self.terms), len(self.terms) - len(self.varying)), complex)
-        owners[range(len(owners)), [term.parameter for term in self.terms]] = self.amplitudes
-        return np.asarray(shapes_of(self.terms, frequency_hz).T @ owners)
+        count = len(self.terms) - len(self.varying)
+        values = np.empty((count, len(frequency_hz)), complex)
+        values[:] = self.amplitudes[:count, None]
+        if self.varying:
+            shares = shapes_of(self.varying, frequency_hz) * self.amplitudes[count:, None]
+            for term, share in zip(self.varying, shares, strict=True):
+                values[term.parameter] += share
+        return values.T
 
     def slopes(self, frequency_hz: Real) -> Complex:
         """Give [frequency, parameter, number]: by each amplitude, then by each pole's logarithm."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from labctl.arrays import Complex, Real
 from labctl.physics.blocks import Block
 from labctl.physics.incidence import BACK, FRONT, TE, TM
-from labctl.physics.medium import Entries
+from labctl.physics.medium import Entries, dense
 
 _OTHER_SIDE = np.array([2, 3, 0, 1])
 _CORNERS = ((0, 0), (0, 2), (2, 0), (2, 2))  # of the four blocks
@@ -23,8 +23,7 @@ def quadrants(s: Complex) -> tuple[Block, Block, Block, Block]:
 
 def from_quadrants(*blocks: Block) -> Complex:
     """Return the 4×4 matrix of four 2×2 blocks, given row by row."""
-    a, b, c, d = np.broadcast_arrays(*(block.array() for block in blocks))
-    return np.block([[a, b], [c, d]])
+    return dense(entries_of(blocks), 4)
 
 
 def cascade(front: Complex, back: Complex) -> Complex:
@@ -32,14 +31,13 @@ def cascade(front: Complex, back: Complex) -> Complex:
 
     Unlike a product of transfer matrices, it cannot overflow. See docs/derivations.md.
     """
-    return from_quadrants(*_star(quadrants(front), quadrants(back)))
+    return from_quadrants(*cascade_blocks(quadrants(front), quadrants(back)))
 
 
 def cascade_entries(front: Entries, back: Entries) -> Entries:
     """Return `cascade` of sparse matrices. It is far quicker where neither couples TE and TM."""
     if any(i % 2 != j % 2 for i, j in (*front, *back)):
-        blocks = zip(_CORNERS, _star(_blocks(front), _blocks(back)), strict=True)
-        return {(r + i, c + j): x.entry(i, j) for (r, c), x in blocks for i, j in np.ndindex(2, 2)}
+        return entries_of(cascade_blocks(_blocks(front), _blocks(back)))
     s: Entries = {}
     for near, far in ((p, p + 2) for p in (TE, TM) if (p, p) in front and (p, p) in back):
         inner, outer = front[far, far], back[near, near]
@@ -51,6 +49,12 @@ def cascade_entries(front: Entries, back: Entries) -> Entries:
     return s
 
 
+def entries_of(blocks: Sequence[Block]) -> Entries:
+    """Return the entries of the 4×4 matrix of four 2×2 blocks, given row by row."""
+    pairs = zip(_CORNERS, blocks, strict=True)
+    return {(r + i, c + j): x.entry(i, j) for (r, c), x in pairs for i in (0, 1) for j in (0, 1)}
+
+
 def _blocks(s: Entries) -> list[Block]:
     return [
         Block(*(np.asarray(s.get((row + i, column + j), 0j)) for i, j in np.ndindex(2, 2)))
@@ -58,7 +62,10 @@ def _blocks(s: Entries) -> list[Block]:
     ]
 
 
-def _star(front: Sequence[Block], back: Sequence[Block]) -> tuple[Block, Block, Block, Block]:
+def cascade_blocks(
+    front: Sequence[Block], back: Sequence[Block]
+) -> tuple[Block, Block, Block, Block]:
+    """Return `cascade` of matrices that are given as their `quadrants`."""
     (a11, a12, a21, a22), (b11, b12, b21, b22) = front, back
     forward = (a22 @ b11 * -1).plus(1).inverse() @ a21
     backward = (b11 @ a22 * -1).plus(1).inverse() @ b12

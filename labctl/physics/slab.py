@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from itertools import product
 
 import numpy as np
 
@@ -10,16 +9,16 @@ from labctl.arrays import Complex, Real
 from labctl.physics.blocks import Block
 from labctl.physics.incidence import TE, TM, Incidence
 from labctl.physics.medium import Entries, Medium, Value, dense
-from labctl.physics.network import cascade, from_quadrants, quadrants
-from labctl.physics.roots import square_root
+from labctl.physics.network import cascade_blocks, entries_of, from_quadrants, quadrants
+from labctl.physics.roots import exponential, square_root
 
 # A projector this large costs about as many digits, so the general path takes over.
 _NEARLY_DEFECTIVE = 1e4
 _THIN = 0.05  # radians, below which 1 − P would lose digits
 _SAME = 1e-15  # relative; two values of n² that differ only by rounding
-_SLICE_NORM = 0.25
+_SLICE_NORM = 1.0
 _LARGEST_NORM = 1e13  # beyond it a layer has no digits left, and must not slow the rest of a batch
-_TAYLOR_TERMS = 12  # 0.25¹³/13! is below 1e-17
+_TAYLOR_TERMS = 18  # 1/19! is below 1e-17
 _BACK_FROM_THE_CUT = np.exp(-0.75j * np.pi)  # −j/√j
 _WAVES_TO_FIELDS = np.kron([[1, 1], [1, -1]], np.eye(2))
 
@@ -47,7 +46,7 @@ def slab_entries(system: Entries, k0d: Real, wanted: Collection[int] = (TE, TM))
             s |= _decoupled_s(a, b, g, *known[1], p)
         return s
     if any((row < 2) == (column < 2) for row, column in system):
-        return _entries(general_s(dense(system, 4) * k0d[:, None, None]))
+        return entries_of(quadrants(general_s(dense(system, 4) * k0d[:, None, None])))
     return _mirror_symmetric_s(system, k0d)
 
 
@@ -94,16 +93,17 @@ def general_s(k0d_system: Complex) -> Complex:
     doublings = math.ceil(math.log2(largest / _SLICE_NORM))
     k0d_system = np.where(size[..., None] < _LARGEST_NORM, k0d_system, np.nan)
     exponent = _WAVES_TO_FIELDS @ k0d_system @ _WAVES_TO_FIELDS * (-0.5j / 2**doublings)
+    square = exponent @ exponent
     transfer = identity = np.eye(4, dtype=complex)
-    for order in range(_TAYLOR_TERMS, 0, -1):
-        transfer = identity + exponent @ transfer / order
+    for order in range(_TAYLOR_TERMS, 0, -2):  # two terms for each product
+        transfer = identity + (exponent + square @ transfer * (1 / order)) * (1 / (order - 1))
     t11, t12, t21, t22 = quadrants(transfer)
     s12 = t22.inverse()
     s11 = s12 @ t21 * -1
-    s = from_quadrants(s11, s12, t11 + t12 @ s11, t12 @ s12)
+    s = s11, s12, t11 + t12 @ s11, t12 @ s12
     for _ in range(doublings):
-        s = cascade(s, s)
-    return s
+        s = cascade_blocks(s, s)
+    return from_quadrants(*s)
 
 
 def _propagation(index_squared: Complex, k0d: Real) -> tuple[Complex, Complex]:
@@ -113,16 +113,12 @@ def _propagation(index_squared: Complex, k0d: Real) -> tuple[Complex, Complex]:
     exponent = square_root(np.asarray(1j * index_squared)) * (k0d * _BACK_FROM_THE_CUT)
     if (growing := exponent.real > 1).any():
         exponent[growing] *= -1
-    p = np.exp(exponent)
+    p = exponential(exponent)
     change = p - 1
     if (thin := abs(exponent) < _THIN).any():
         exponent[thin] = np.where(exponent[thin] == 0, 1e-100, exponent[thin])
         change[thin] = np.expm1(exponent[thin])
     return p, change * np.reciprocal(exponent) * (0.5j * k0d)
-
-
-def _entries(s: Complex) -> Entries:
-    return {(i, j): s[..., i, j] for i, j in product(range(4), repeat=2)}
 
 
 def _decoupled_s(
@@ -154,11 +150,7 @@ def _mirror_symmetric_s(system: Entries, k0d: Real) -> Entries:
         passed = even @ p
         t = passed @ odd
         r = (passed + even - t).plus(-1)
-    s: Entries = {
-        (row + i, column + j): entry
-        for row, column, block in ((0, 0, r), (0, 2, t), (2, 0, t), (2, 2, r))
-        for i, j, entry in ((0, 0, block.a), (0, 1, block.b), (1, 0, block.c), (1, 1, block.d))
-    }
+    s = entries_of([r, t, t, r])
 
     size = abs(projector.a) + abs(projector.b) + abs(projector.c)
     defective = ~(size < _NEARLY_DEFECTIVE)
@@ -166,4 +158,4 @@ def _mirror_symmetric_s(system: Entries, k0d: Real) -> Entries:
         return s
     whole, rows = dense(s, 4), np.broadcast_to(defective, t.a.shape)
     whole[rows] = general_s((dense(system, 4) * k0d[:, None, None])[rows])
-    return _entries(whole)
+    return entries_of(quadrants(whole))

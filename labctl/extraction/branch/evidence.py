@@ -14,7 +14,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real, squared
 from labctl.extraction import thresholds
-from labctl.extraction.branch.laws import POLE_PRICE, Band, beyond_ripple, couplings
+from labctl.extraction.branch.laws import MAX_FINE_TESTS, POLE_PRICE, Band, beyond_ripple, couplings
 from labctl.extraction.fit.determinacy import distinct_entries, poses_of
 from labctl.extraction.fit.fitter import Fit
 from labctl.extraction.fit.least_squares import NormalEquations
@@ -163,7 +163,8 @@ class Evidence:
         The first is gain, and misfit beyond the ripple. With no spare equation nothing misfits,
         so the second is all that sets the material apart from a constant dielectric.
         """
-        misfit, numbers = self.tests * beyond_ripple(self.residual[0]), 0.0
+        # Counted in every entry of several poses, the ripple alone would pass for such a misfit.
+        misfit, numbers = min(self.tests, MAX_FINE_TESTS) * beyond_ripple(self.residual[0]), 0.0
         if not is_tested:
             own = self._parameters
             misfit += beyond_ripple(self._distance[own] ** 2).sum(axis=0)
@@ -219,6 +220,11 @@ class Evidence:
     def is_near_the_data(self) -> bool:
         """Whether the first candidate misses S by no more than twice the ripple, at most points."""
         return self.is_within(2 * thresholds.RIPPLE)
+
+    @property
+    def leaves_only_ripple(self) -> bool:
+        """Whether the first candidate misses S by less than the ripple, at every point."""
+        return bool(np.all(self.residual[0] < thresholds.RIPPLE**2))
 
     def is_within(self, level: float) -> bool:
         """Return whether the first candidate misses S by less than that rms, at most points."""

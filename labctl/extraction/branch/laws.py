@@ -10,7 +10,7 @@ from labctl.extraction.branch.rational import rational_fit
 
 POLE_PRICE = 2 * thresholds.PRICE  # for its place and its strength
 _MAX_POLES = 4
-_MAX_FINE_TESTS = 4  # entries that count as tests of a small misfit; they share their errors
+MAX_FINE_TESTS = 4  # entries that count as tests of a small misfit; they share their errors
 
 
 def beyond_ripple(mean_square: Real) -> Real:
@@ -59,7 +59,7 @@ class Band:
 
     def misfit(self, residual: Real, tests: int) -> Real:
         """Return the score of a mean square `residual` in S, which that many entries show."""
-        fine = min(tests, _MAX_FINE_TESTS)
+        fine = min(tests, MAX_FINE_TESTS)
         return fine * self.cost(residual) + (tests - fine) * beyond_ripple(residual)
 
     def excess(self, curves: Complex, weight: Real, laws: Complex, residual: Real) -> Real:

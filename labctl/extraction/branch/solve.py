@@ -24,7 +24,7 @@ from labctl.physics.incidence import IS_TRANSMISSION
 
 _MOSTLY = 0.9  # of the points
 _FEW_POINTS = 16  # in a sweep, all of which a quick fit takes
-_WELL_TESTED = 6  # spare equations
+WELL_TESTED = 6  # spare equations
 
 Choices = list[tuple[Starts, Choice]]  # one for each reference mode, in the order of choosing
 
@@ -124,10 +124,11 @@ def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> t
     if choices:
         starts, choice = choices[-1]
         found = fit(problem, sd, starts.values(choice.turns[points], points), points, 15)
-        if len(sd) < _FEW_POINTS:  # one stray point is then a large share of the score
-            refit_from_neighbours(problem, sd, found)
+        # One stray point is a large share of a few, and ripple makes many in a whole tensor.
+        if len(sd) < _FEW_POINTS or problem.model.is_whole_tensor:
+            refit_from_neighbours(problem.take(points), sd[points], found)
     else:
-        found = fit_sheet(Problem(problem.model, problem.data.take(points)), sd[points])
+        found = fit_sheet(problem.take(points), sd[points])
     return found, point_weights(is_clear, is_clear)
 
 
@@ -159,10 +160,14 @@ def _branches(
         rival = _choose(problem, sd, starts, modes)
         return rival if _evidence(rival).score < _evidence(choices).score - DECISIVE else choices
 
-    while not _evidence(choices).fits_to_noise and (other := next(closed, None)):
+    def is_settled() -> bool:
+        evidence = _evidence(choices)
+        return evidence.fits_to_noise or (spare >= WELL_TESTED and evidence.leaves_only_ripple)
+
+    while not is_settled() and (other := next(closed, None)):
         choices, is_rough = better(other), is_rough and other.is_rough
     # A search takes longer than all the rest, and data this rich seldom mislead the closed forms.
-    is_safe = spare >= _WELL_TESTED and (not is_final or _evidence(choices).is_near_the_data)
+    is_safe = spare >= WELL_TESTED and (not is_final or _evidence(choices).is_near_the_data)
     if is_rough and not (is_safe or _evidence(choices).fits_to_noise):
         choices = better(searched_start(problem, sd))
     return modes, choices

@@ -79,7 +79,7 @@ def left_out_scores(
             for d in data.thicknesses[:MAX_SCORED_POSES]
         ]
     counts, found = [each.measured.sum() for each in data.observations], []
-    sampled, values_at = Problem(model, data.take(points)), fitted[points]
+    sampled, values_at = problem.take(points), fitted[points]
     # One of many poses, or one that agrees with the rest, moves the fit by a single step.
     is_linear = len(poses) > _FEW_POSES or not assessment.misfit[points].any()
     if is_linear:

@@ -124,8 +124,7 @@ def at_truth(problem: Problem, values: Complex) -> Estimate:
 
 def taken(estimate: Estimate, points: Index) -> Estimate:
     """Return the same estimate at some of the frequencies."""
-    problem = Problem(estimate.problem.model, estimate.problem.data.take(points))
-    parts = estimate.measurement.take(points), problem, estimate.fit[points]
+    parts = estimate.measurement.take(points), estimate.problem.take(points), estimate.fit[points]
     return Estimate(*parts, estimate.weights.take(points), estimate.posterior)
 
 

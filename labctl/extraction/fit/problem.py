@@ -35,6 +35,10 @@ class Problem:
     model: Model
     data: Observations
 
+    def take(self, points: Index) -> "Problem":
+        """Return the same problem at some of the frequencies."""
+        return Problem(self.model, self.data.take(points))
+
     def table(self, matrices: Callable[[Observation], Any]) -> NDArray[Any]:
         """Return the measured entries [frequency, column] of anything shaped like each S."""
         parts = [

@@ -26,7 +26,7 @@ class _Pattern:
     """The pattern of a model's S at one pose, which does not depend on its values."""
 
     first_alike: dict[Place, Place]  # for each entry that is not always zero
-    # Each polarization with the parameters that it depends on or, where they couple, both with all.
+    # Each polarization, or both where they couple, with the parameters that it depends on.
     parts: list[tuple[tuple[int, ...], Index]]
 
 
@@ -148,9 +148,9 @@ def _pattern(model: Model, is_oblique: bool, phi: float) -> _Pattern:
     firsts: dict[int, Place] = {}
     s = slab_entries(system, wave.k0)
     first_alike = {place: firsts.setdefault(id(entry), place) for place, entry in s.items()}
-    if not is_decoupled(system):
-        return _Pattern(first_alike, [((TE, TM), np.arange(size))])
     g = np.broadcast_to(dense(system, 4), (size + 1, 1, 4, 4))[:, 0]
     depends = g[1:] != g[0]
+    if not is_decoupled(system):
+        return _Pattern(first_alike, [((TE, TM), np.flatnonzero(depends.any(axis=(1, 2))))])
     own = (np.flatnonzero(depends[:, p::2, p::2].any(axis=(1, 2))) for p in (TE, TM))
     return _Pattern(first_alike, list(zip([(TE,), (TM,)], own, strict=True)))

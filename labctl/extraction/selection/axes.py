@@ -19,12 +19,17 @@ from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import AXES
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
-_SCAN_STEP = 15  # degrees
+_SCAN_STEP, _SAME_ANGLE = 15, 1  # degrees
 _CLEARLY_LESS = 0.9  # of a residual
 
 
-def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
-    """Find the axes if the model misfits along the holder's, and scores better along them."""
+def unasked_axes(
+    model: Model, measurement: Measurement, to_beat: float = np.inf
+) -> Explanation | None:
+    """Find the axes if the model misfits along the holder's, and scores better along them.
+
+    A first fit that scores worse than `to_beat` is returned as it is.
+    """
     has_axes = model.period and not model.is_whole_tensor
     if measurement.seeks(AXES) or not (has_axes and _may_be_turned(model, measurement.data)):
         return None
@@ -35,7 +40,9 @@ def unasked_axes(model: Model, measurement: Measurement) -> Explanation | None:
         return None
     if not shows(model, poses_of(measurement.data), AXES):
         return None
-    found = best_axes(model, measurement.with_kind(AXES, prior=np.inf))
+    found = best_axes(model, measurement.with_kind(AXES, prior=np.inf), to_beat)
+    if found.score > to_beat:
+        return found
     degrees, sd = found.measurement.value_of(AXES), found.estimate.of_kind(AXES)[1]
     # A free angle can take up some of any misfit, which a quarter turn cannot.
     needed = found.score + DECISIVE * (abs(degrees - 90) > 3 * sd)
@@ -62,8 +69,11 @@ def _may_be_turned(model: Model, data: Observations) -> bool:
     return not is_aligned and nearest >= thresholds.ALIGNED_AXES
 
 
-def best_axes(model: Model, measurement: Measurement) -> Explanation:
-    """Scan the angle of the axes, and fit the likeliest."""
+def best_axes(model: Model, measurement: Measurement, to_beat: float = np.inf) -> Explanation:
+    """Scan the angle of the axes, and fit the likeliest.
+
+    If that misfits, further starts are tried, unless it scores worse than `to_beat`.
+    """
 
     def trial_at(angle: float, thorough: bool = False) -> Explanation:
         return Explanation.of(model, measurement.with_kind(AXES, value=angle), thorough, holds=True)
@@ -76,8 +86,13 @@ def best_axes(model: Model, measurement: Measurement) -> Explanation:
     if others and not _is_settled(best) and trials[others[0]].level < 2 * trials[first].level:
         second = trials[others[0]].refitted()
         best = second if second.level < _CLEARLY_LESS * best.level else best
-    if not _is_settled(best, 0.0 if model.signed else RIPPLE / 2):
-        # A quarter turn fits nearly as well, since it only moves the coupling to the other plane.
+    is_scanned = len(starts) > 2
+    # A quarter turn only moves a coupling to the other plane, and a scan is too rough to tell.
+    is_settled = _is_settled(best, 0.0 if model.signed and is_scanned else RIPPLE / 2)
+    # A well-tested dielectric has no further start, so only another angle could change its fit.
+    has_moved = min(abs(best.measurement.value_of(AXES) - x) for x in starts) > _SAME_ANGLE
+    has_more = model.is_magnetic or has_moved or is_scanned or not best.is_well_tested
+    if has_more and not is_settled and best.score <= to_beat:
         for angle in best.measurement.value_of(AXES) + np.arange(0, model.period, 90):
             again = trial_at(float(angle), thorough=True)
             if again.level < _CLEARLY_LESS * best.level:

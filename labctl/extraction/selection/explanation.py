@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.arrays import Real, spread_over
 from labctl.extraction.branch.evidence import Evidence
-from labctl.extraction.branch.solve import coarse_solve
+from labctl.extraction.branch.solve import WELL_TESTED, coarse_solve
 from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate, solve
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import chi_squared
@@ -53,7 +53,7 @@ class Explanation:
         weights, points = initial_weights(problem), spread_over(len(problem.points), most)
         sd = before_correction(problem, weights.total)
         best, shares = coarse_solve(problem, sd, points, thorough)
-        sampled = Problem(model, problem.data.take(points))
+        sampled = problem.take(points)
         start = cls(
             measurement, Estimate(few.take(points), sampled, best, weights.take(points)), shares
         )
@@ -120,6 +120,11 @@ class Explanation:
     def is_tested(self) -> bool:
         """Whether there are more distinct entries than parameters."""
         return spare_equations(self.model, poses_of(self.estimate.problem.data)) > 0
+
+    @property
+    def is_well_tested(self) -> bool:
+        """Whether there are so many more that no wrong solution comes near them all."""
+        return spare_equations(self.model, poses_of(self.estimate.problem.data)) >= WELL_TESTED
 
 
 def price_of_axes(model: Model, is_turned: bool) -> float:

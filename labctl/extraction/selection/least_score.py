@@ -38,7 +38,7 @@ def least_score(problem: Problem) -> LeastScore:
     """Return it for a sample that is centred already."""
     problem, _ = pose_subset(problem)
     sd, points = initial_weights(problem).total, spread_over(len(problem.points), _POINTS)
-    problem, sd = Problem(problem.model, problem.data.take(points)), sd[points]
+    problem, sd = problem.take(points), sd[points]
     generic = 1.1 + np.sqrt(np.arange(len(problem.model.parameters))[None] + 2) + 0j
     pattern = problem.predict(generic, problem.points[-1:])[0]
     edges = np.cumsum([each.measured.sum() for each in problem.data.observations])[:-1]

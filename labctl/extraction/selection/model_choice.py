@@ -18,7 +18,14 @@ from labctl.extraction.selection.least_score import least_score
 from labctl.extraction.selection.position import centred, largest_shift
 from labctl.extraction.selection.search import explained, placed
 from labctl.extraction.selection.symmetry import MUCH_LESS, tilted_model, tried_wider
-from labctl.extraction.thresholds import COMPLETE, DECISIVE, MAX_LENGTH_ERROR, NEAR_ONE, NEAR_VALUE
+from labctl.extraction.thresholds import (
+    COMPLETE,
+    DECISIVE,
+    MAX_LENGTH_ERROR,
+    NEAR_ONE,
+    NEAR_VALUE,
+    RIPPLE,
+)
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import AXES, THICKNESS
 from labctl.physics.incidence import IS_CROSS_POLARIZED
@@ -93,12 +100,12 @@ def choose_model(measurement: Measurement) -> ModelChoice:
     if tried[0].model is SLABS[0] and len(tried) > 1 and tried[0].evidence.is_near_the_data:
         tried = [each for each in tried if not _is_a_dielectric(each)]
     best, *others = sorted(tried, key=lambda x: x.score) if len(tried) > 1 else tried
-    if tilted := _with_tilted_axes(best, measurement):
+    if best.model in SLABS and (tilted := _with_tilted_axes(best, measurement)):
         return ModelChoice(tilted, None, _reason(tilted, tried))
     if plain := next((x for x in others if _is_as_good_without_mu(x, best)), None):
         best, others = plain, [x for x in (best, *others) if x is not plain]
     rivals = (x for x in others if x.score < best.score + DECISIVE and _is_credible(x))
-    alike = (x for x in rivals if best.measurement.of_kind(AXES) or not x.measurement.of_kind(AXES))
+    alike = (x for x in rivals if _has_same_axes(x, best))
     return ModelChoice(best, next(alike, None), _reason(best, tried))
 
 
@@ -108,6 +115,13 @@ def _is_credible(rival: Explanation) -> bool:
     gain = np.median(values.imag / np.maximum(abs(values), 1), axis=0)
     is_active = rival.model.is_mirrored and not rival.is_tested and bool(np.any(gain > NEAR_VALUE))
     return rival.evidence.is_near_the_data and not is_active
+
+
+def _has_same_axes(other: Explanation, best: Explanation) -> bool:
+    """Return whether the other's values are along the best one's axes, and so can be compared."""
+    if best.measurement.of_kind(AXES):
+        return other.model in SLABS
+    return not other.measurement.of_kind(AXES)
 
 
 def _with_tilted_axes(best: Explanation, measurement: Measurement) -> Explanation | None:
@@ -151,9 +165,11 @@ def _candidates(
             continue
         try:
             if seeks_axes:
-                found = unasked_axes(model, placed(model, measurement))
-            else:
+                found = unasked_axes(model, placed(model, measurement), _to_beat(tried))
+            elif model in SLABS:
                 found = explained(model, measurement)
+            else:
+                found = _with_tilted_axes(tried[0], measurement) if tried else None
         except InputError as error:
             refusals.append(error)
             continue
@@ -166,12 +182,22 @@ def _candidates(
     yield from () if tried else loose[:1]
 
 
+def _to_beat(tried: list[Explanation]) -> float:
+    """Return the score beyond which a model is not worth a thorough search.
+
+    That is so only once another model has come within a bench's ripple of data that test it well.
+    """
+    near = (x.score for x in tried if x.is_well_tested and x.level < RIPPLE)
+    return min(near, default=np.inf) + DECISIVE
+
+
 def _by_promise(
     measurement: Measurement, models: list[Model]
 ) -> Iterator[tuple[Model, bool, float]]:
     """Yield each model, whether to seek its axes, and the least score that it could then have.
 
-    The simplest comes first. Turned axes come last, unless the holder's are plainly wrong.
+    The simplest comes first. Turned axes come last, unless the holder's are plainly wrong. Tilted
+    axes come only if the data break a symmetry that every other model has.
     """
     yield models[0], False, -np.inf
     data, in_the_middle = measurement.data, centred(measurement)
@@ -193,6 +219,10 @@ def _by_promise(
         if model.period:
             turned = least(model, True)
             (early if turned < unturned else late).append((model, True, turned))
+    if early and (tilted := tilted_model(poses_of(data))):
+        bound = least(tilted, False)
+        if bound + DECISIVE < min(each[2] for each in early):
+            yield tilted, False, bound
     yield from sorted(early, key=lambda each: each[2]) + late
 
 
