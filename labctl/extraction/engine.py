@@ -120,7 +120,7 @@ def _extracted(
     unsigned = model.signed if model.signed and not shows_sign(model, poses) else None
     fitted = model.squared() if unsigned else model
     media = two_media(fitted, measurement) if model.has_two_media else None
-    joint = media.outcome if media else _fitted(fitted, measurement)
+    joint = media.outcome if media else _fitted(fitted, measurement, choice)
     alone = None if media or model.baseline else with_reflection_outweighed(joint)
     outcome = alone or joint
     if choice and choice.rival and not unsigned:
@@ -213,11 +213,11 @@ def _excess_score(joint: Outcome, final: Outcome) -> tuple[float, float]:
     return np.inf if is_odd else misfit, complexity
 
 
-def _fitted(model: Model, measurement: Measurement) -> Outcome:
+def _fitted(model: Model, measurement: Measurement, choice: ModelChoice | None) -> Outcome:
     """Fit the model, or apply the textbook method that it stands for."""
     if model.baseline in _NRW:
         return fit_model(model, forward_entries(measurement, model.baseline != "nrw"))
-    outcome = fit_model(model, measurement)
+    outcome = fit_model(model, measurement, earlier=choice.best.first_choice if choice else None)
     if not model.baseline:
         return outcome
     if not measurement.sees_plane_wave:  # the closed forms are for a plane wave

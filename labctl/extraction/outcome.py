@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.arrays import Complex, Mask
 from labctl.extraction import thresholds
-from labctl.extraction.branch.solve import Solution, solve, solve_from
+from labctl.extraction.branch.solve import FirstChoice, Solution, solve, solve_from
 from labctl.extraction.branch.starts.transfer import has_whole_s
 from labctl.extraction.checks.physical import breaks_foster, has_gain
 from labctl.extraction.checks.validity import PARTIAL_FLAGS, validity_flags
@@ -124,7 +124,12 @@ class Outcome:
         )
 
 
-def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = None) -> Outcome:
+def fit_model(
+    model: Model,
+    measurement: Measurement,
+    outputs: Outputs | None = None,
+    earlier: FirstChoice | None = None,
+) -> Outcome:
     """Choose the branch, fit it, and find the deviations of the parameters and of `outputs`."""
     problem = Problem(model, measurement.on_faces())
     weights = initial_weights(problem)
@@ -133,7 +138,7 @@ def fit_model(model: Model, measurement: Measurement, outputs: Outputs | None = 
         # The score of a branch allows for a bench's smooth errors itself, and alike in all entries.
         sd = weights.without(ASSUMED_ERRORS).total
         sd = np.maximum(sd, np.median(sd, axis=1, keepdims=True))
-    solution = solve(problem, before_correction(problem, sd))
+    solution = solve(problem, before_correction(problem, sd), earlier)
     if is_real:
         best = fit(problem, weights.total, solution.fit.values, problem.points)
         solution = replace(solution, fit=best)

@@ -39,7 +39,8 @@ class Measurement:
         merged = {(each.kind, each.group): each for each in (*self.unknowns, *unknowns)}
         order = {kind: place for place, kind in enumerate(KINDS)}
         ordered = sorted(merged.values(), key=lambda each: order.get(each.kind, len(order)))
-        return replace(self, unknowns=tuple(ordered))
+        # What is unchanged keeps all that was worked out for it.
+        return self if tuple(ordered) == self.unknowns else replace(self, unknowns=tuple(ordered))
 
     def with_kind(self, kind: Kind, **fields: float) -> "Measurement":
         """Return it with that `prior`, `stated` or `value` for every unknown of one kind."""
@@ -70,7 +71,8 @@ class Measurement:
 
     def changed(self, change: Callable[[Observations], Observations]) -> "Measurement":
         """Return the same bench with a part of the data."""
-        return replace(self, data=change(self.data))
+        data = change(self.data)
+        return self if data is self.data else replace(self, data=data)
 
     def take(self, points: Index) -> "Measurement":
         return self.changed(lambda data: data.take(points))

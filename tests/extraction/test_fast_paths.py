@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 
 from labctl.extraction import outcome
 from labctl.extraction.branch import choice as branch
+from labctl.extraction.branch import solve
 from labctl.extraction.checks import scores
 from labctl.extraction.checks.physical import _strongest
 from labctl.extraction.engine import extract_parameters
@@ -16,12 +17,13 @@ from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS
 from labctl.extraction.noise import running_median
+from labctl.extraction.selection.least_score import least_dielectric_level
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations, Surroundings
-from labctl.physics.incidence import IS_TRANSMISSION
+from labctl.physics.incidence import IS_FRONT_REFLECTION, IS_TRANSMISSION, Incidence
 from labctl.physics.medium import Medium
-from labctl.physics.roots import logarithm, square_root
-from labctl.physics.stack import Junction, Layer
+from labctl.physics.roots import exponential, logarithm, square_root
+from labctl.physics.stack import METAL, Junction, Layer, stack_s
 from tests.support import X_BAND, demo_truth, noisy, observe
 
 POSES = [(0, 0), (0, 30), (40, 0), (40, 90), (25, 60), (-40, 180), (40, 0)]
@@ -38,6 +40,12 @@ def test_roots_and_logarithms_all_round_the_plane():
     np.testing.assert_allclose(square_root(z), np.sqrt(z), rtol=2e-15)
     np.testing.assert_allclose(logarithm(z), np.log(z), rtol=1e-15, atol=1e-15)
     assert not square_root(np.zeros(500, complex)).any()
+
+
+def test_exponentials_of_any_phase_and_loss():
+    phases = np.r_[np.linspace(-1e4, 1e4, 201), np.arange(-8, 9) * np.pi / 2]
+    z = np.add.outer([-600, -30, -1e-9, 0, 1], 1j * phases)
+    np.testing.assert_allclose(exponential(z), np.exp(z), rtol=2e-15)
 
 
 @pytest.mark.parametrize("parameters", [1, 2, 7])
@@ -69,7 +77,8 @@ def test_distinct_entries_give_the_whole_matrices_and_their_slopes_and_misfit(mo
     )
     observations = tuple(replace(each, surroundings=surroundings) for each in observations)
     problem = Problem(model, Observations(f, observations))
-    values = 2 + 0.3 * scattered(len(f), len(model.parameters))
+    # Couplings as large as ε and μ would make M nearly singular, and S too curved for its slopes.
+    values = np.where(model.diagonal, 2, 0.5) + 0.3 * scattered(len(f), len(model.parameters))
 
     def plainly(values):
         pairs = zip(problem.matrices(values, problem.points), observations, strict=True)
@@ -80,7 +89,7 @@ def test_distinct_entries_give_the_whole_matrices_and_their_slopes_and_misfit(mo
     steps = 1e-5 * np.eye(values.shape[1])
     slopes = [(plainly(values + step) - plainly(values - step)).T / 2e-5 for step in steps]
     np.testing.assert_allclose(
-        problem.jacobian(values, problem.points), slopes, rtol=1e-5, atol=1e-5
+        problem.jacobian(values, problem.points), slopes, rtol=1e-5, atol=1e-6
     )
     sd = random.uniform(0.01, 0.1, problem.measured.shape)
     cost = np.sum(abs(problem.measured - plainly(values)) ** 2 / sd**2, axis=1)
@@ -130,6 +139,34 @@ def test_a_branch_that_is_certain_early_is_the_one_that_the_full_search_finds(ma
     assert quick.flags.keys() == full.flags.keys()
     for key, each in full.parameters.items():
         assert np.all(abs(quick[key] - each.value) < 0.02 * each.re_sd)
+
+
+def test_the_chosen_models_branch_is_not_chosen_again_and_gives_the_named_ones_values(monkeypatch):
+    data = observe(X_BAND, Medium.of(2.5 - 0.02j), 0.02, [(0, 0)], 1e-3)
+    named = extract_parameters(data, MODELS["dielectric"])
+    choices, choose = [], solve.choose_branch
+    monkeypatch.setattr(solve, "choose_branch", lambda *x: choices.append(1) or choose(*x))
+    assert np.array_equal(extract_parameters(data, None)["eps"], named["eps"])
+    assert len(choices) == 1
+
+
+@pytest.mark.parametrize(("eps", "thickness"), [(2.5 - 0.01j, 0.02), (14 - 3j, 2e-3), (60, 5e-3)])
+def test_the_screen_passes_a_dielectric_on_metal_and_stops_a_wrong_plane(eps, thickness):
+    metal = Surroundings(lambda _: [], lambda _: [METAL], True)
+
+    def level(away):
+        sweeps = [
+            Observation(theta, 0, thickness, s, IS_FRONT_REFLECTION, surroundings=metal)
+            for theta in (0, 45)
+            for wave in [Incidence.at(X_BAND, theta)]
+            for s in [stack_s([Layer(Medium.of(eps), thickness), METAL], wave)]
+        ]
+        data = Observations(X_BAND, tuple(sweeps))
+        with np.errstate(all="ignore"):
+            return least_dielectric_level(data.changed(lambda x: x.moved(data.wave(x).kz, away, 0)))
+
+    assert level(0) < 1e-3
+    assert level(0.01) > 0.06
 
 
 def test_one_step_scores_a_left_out_pose_as_a_whole_fit_does():

@@ -17,6 +17,7 @@ from labctl.physics.slab import slab_s
 from labctl.report import write_result
 from labctl.report.plots.parameters import plotted_names
 from tests.support import ROOT, dataset, errors_in_sd, example_content, noisy, observe, save_yaml
+from tests.survey import spoilt
 
 F = np.linspace(8.2e9, 12.4e9, 15)
 POSES = [(0, 0), (45, 0), (45, 90)]
@@ -126,6 +127,18 @@ def test_a_whole_tensor_has_no_axes_to_fit(tmp_path):
 def test_with_no_model_a_leaning_axis_gets_the_whole_tensor(tmp_path):
     result = labctl.extract(written(tmp_path, leaning(4 - 0.1j, 3 - 0.02j)))
     assert (result.model, result.flags) == ("dielectric-tensor", {})
+
+
+def test_a_slight_tilt_is_told_from_the_ripple_of_a_bench(tmp_path):
+    random, medium = np.random.default_rng(0), leaning(3.2 - 0.02j, 2.5 - 0.02j, theta=70)
+    sweeps = [
+        (spoilt(random, F, s, "ripple", [0.01] * 2), {"theta": a, "phi": b})
+        for a, b in POSES
+        for s in [slab_s(medium, 6e-3, Incidence.at(F, a, b))]
+    ]
+    result = labctl.extract(dataset(tmp_path, F, sweeps, sample={"thickness": "6 mm"}))
+    assert result.model == "dielectric-tensor"
+    assert abs(np.median(result["eps_yz"].real) - medium.entries[1, 2].real) < 0.03
 
 
 def test_a_chirality_along_one_axis_is_named_with_its_model(tmp_path):

@@ -67,6 +67,13 @@ def searched_start(problem: Problem, sd: Real) -> Starts:
     return Starts(reference, values, likely_turns=np.arange(len(rows)))
 
 
+def nearest_trials(problem: Problem, sd: Real) -> Complex:
+    """Return the media [trial, frequency, parameter] that come nearest the data, with no fit."""
+    trials = _trial_media(problem)
+    cost = chi_squared(problem, sd, trials[:, None].repeat(len(sd), axis=1), problem.points)
+    return trials[cost.argsort(axis=0)[:_MAX_TESTED_TRACKS]]
+
+
 def fit_sheet(problem: Problem, sd: Real) -> Fit:
     """Fit a sheet. It has no branches, so the nearest trial of each parameter leads to it."""
     model, points = problem.model, problem.points

@@ -1,6 +1,7 @@
 """From closed-form starts to one fitted value at every frequency."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -41,12 +42,32 @@ class Solution:
     evidence: Evidence | None = None  # for that branch; a sheet has none
 
 
-def solve(problem: Problem, sd: Real) -> Solution:
-    """Choose the branch, and fit it at every frequency. `sd` is [frequency, column]."""
+@dataclass(frozen=True)
+class FirstChoice:
+    """The branch as the likeliest start gives it. A sheet has no choices."""
+
+    problem: Problem
+    sd: Real
+    modes: list[Mode]
+    choices: Choices
+    closed_form_modes: list[Mode]  # those that the start came from; none if it was searched for
+
+    def is_for(self, problem: Problem, sd: Real) -> bool:
+        is_same = self.problem.model is problem.model and self.problem.data is problem.data
+        return is_same and np.array_equal(self.sd, sd)
+
+
+def solve(problem: Problem, sd: Real, earlier: FirstChoice | None = None) -> Solution:
+    """Choose the branch, and fit it at every frequency. `sd` is [frequency, column].
+
+    An `earlier` choice is not made again, if it was for the same problem.
+    """
     if isinstance(problem.model, NonlocalModel):
         local, columns = local_problem(problem, problem.model)
         return _with_beta(problem, sd, solve(local, sd[:, columns]))
-    modes, choices = _branches(problem, sd, thorough=True, is_final=True)
+    if not (earlier and earlier.is_for(problem, sd)):
+        earlier = _first_choice(problem, sd)
+    modes, choices = earlier.modes, _best_choices(earlier, is_final=True)
     ambiguous = np.zeros((len(sd), len(problem.model.parameters)), bool)
     rival = np.full(ambiguous.shape, np.nan, complex)
     if not choices:
@@ -110,18 +131,20 @@ def solve_from(problem: Problem, sd: Real, other: Solution) -> Solution:
     return replace(other, fit=best, modes=modes, evidence=evidence)
 
 
-def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> tuple[Fit, Real]:
-    """Return a quick fit at `points`, and each point's weight in a score.
+def coarse_solve(
+    problem: Problem, sd: Real, points: Index, thorough: bool
+) -> tuple[Fit, Real, FirstChoice]:
+    """Return a quick fit at `points`, each point's weight in a score, and the first choice.
 
     Unless `thorough`, only the first start is tried.
     """
     if isinstance(problem.model, NonlocalModel):
         local, columns = local_problem(problem, problem.model)
-        found, shares = coarse_solve(local, sd[:, columns], points, thorough)
-        return fit_beta(problem, sd, found.values, points), shares
-    modes, choices = _branches(problem, sd, thorough)
-    is_clear = _is_clear(problem, sd, modes)[points]
-    if choices:
+        found, shares, first = coarse_solve(local, sd[:, columns], points, thorough)
+        return fit_beta(problem, sd, found.values, points), shares, first
+    first = _first_choice(problem, sd)
+    is_clear = _is_clear(problem, sd, first.modes)[points]
+    if choices := _best_choices(first, is_final=False) if thorough else first.choices:
         starts, choice = choices[-1]
         found = fit(problem, sd, starts.values(choice.turns[points], points), points, 15)
         # One stray point is a large share of a few, and ripple makes many in a whole tensor.
@@ -129,7 +152,7 @@ def coarse_solve(problem: Problem, sd: Real, points: Index, thorough: bool) -> t
             refit_from_neighbours(problem.take(points), sd[points], found)
     else:
         found = fit_sheet(problem.take(points), sd[points])
-    return found, point_weights(is_clear, is_clear)
+    return found, point_weights(is_clear, is_clear), first
 
 
 def transmission_floor(problem: Problem, sd: Real) -> Real:
@@ -138,39 +161,44 @@ def transmission_floor(problem: Problem, sd: Real) -> Real:
     return np.asarray(sd[:, columns].min(axis=1) if columns.any() else np.zeros(len(sd)))
 
 
-def _branches(
-    problem: Problem, sd: Real, thorough: bool, is_final: bool = False
-) -> tuple[list[Mode], Choices]:
-    """Choose from the first start that fits to the noise or, failing that, that scores best."""
+def _first_choice(problem: Problem, sd: Real) -> FirstChoice:
     model = problem.model
     if model.is_sheet:
-        return [], []
+        return FirstChoice(problem, sd, [], [], [])
     modes = find_modes(problem.data, model)
     few, _ = pose_subset(problem)  # the closed forms' work grows as the square of the poses
     own = modes if few is problem else find_modes(few.data, model)
-    closed = iter(closed_form_starts(model, own) if own else ())
-    if (first := next(closed, None)) is None:
-        return modes, _choose(problem, sd, searched_start(problem, sd), modes)
-    choices, is_rough = _choose(problem, sd, first, modes), first.is_rough
+    closed = next(closed_form_starts(model, own), None) if own else None
+    choices = _choose(problem, sd, closed or searched_start(problem, sd), modes)
+    return FirstChoice(problem, sd, modes, choices, own if closed else [])
+
+
+def _best_choices(first: FirstChoice, is_final: bool) -> Choices:
+    """Go on to further starts until one explains the data, and keep the one that scores best."""
+    problem, sd, choices = first.problem, first.sd, first.choices
+    if not first.closed_form_modes:
+        return choices
+    model, is_rough = problem.model, choices[0][0].is_rough
     spare = spare_equations(model, poses_of(problem.data))
-    if not (thorough and spare and (len(model.parameters) > 1 or is_rough)):
-        return modes, choices
+    if not (spare and (len(model.parameters) > 1 or is_rough)):
+        return choices
 
     def better(starts: Starts) -> Choices:
-        rival = _choose(problem, sd, starts, modes)
+        rival = _choose(problem, sd, starts, first.modes)
         return rival if _evidence(rival).score < _evidence(choices).score - DECISIVE else choices
 
     def is_settled() -> bool:
         evidence = _evidence(choices)
         return evidence.fits_to_noise or (spare >= WELL_TESTED and evidence.leaves_only_ripple)
 
-    while not is_settled() and (other := next(closed, None)):
+    further = islice(closed_form_starts(model, first.closed_form_modes), 1, None)
+    while not is_settled() and (other := next(further, None)):
         choices, is_rough = better(other), is_rough and other.is_rough
     # A search takes longer than all the rest, and data this rich seldom mislead the closed forms.
     is_safe = spare >= WELL_TESTED and (not is_final or _evidence(choices).is_near_the_data)
     if is_rough and not (is_safe or _evidence(choices).fits_to_noise):
         choices = better(searched_start(problem, sd))
-    return modes, choices
+    return choices
 
 
 def _evidence(choices: Choices) -> Evidence:

@@ -19,7 +19,7 @@ from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import AXES
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
-_SCAN_STEP, _SAME_ANGLE = 15, 1  # degrees
+_SCAN_STEP, _SAME_ANGLE = 15, 3  # degrees
 _CLEARLY_LESS = 0.9  # of a residual
 
 

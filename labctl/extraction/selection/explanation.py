@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.arrays import Real, spread_over
 from labctl.extraction.branch.evidence import Evidence
-from labctl.extraction.branch.solve import WELL_TESTED, coarse_solve
+from labctl.extraction.branch.solve import WELL_TESTED, FirstChoice, coarse_solve
 from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate, solve
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import chi_squared
@@ -36,6 +36,7 @@ class Explanation:
     measurement: Measurement  # with all of the data
     estimate: Estimate  # at the sampled points
     shares: Real  # each point's weight in the score
+    first_choice: FirstChoice  # of branch, which the fit at all frequencies need not make again
     rival: "Explanation | None" = None  # with another thickness, and nearly the same score
 
     @classmethod
@@ -52,14 +53,11 @@ class Explanation:
         problem = Problem(model, few.on_faces())
         weights, points = initial_weights(problem), spread_over(len(problem.points), most)
         sd = before_correction(problem, weights.total)
-        best, shares = coarse_solve(problem, sd, points, thorough)
-        sampled = problem.take(points)
-        start = cls(
-            measurement, Estimate(few.take(points), sampled, best, weights.take(points)), shares
-        )
+        best, shares, first = coarse_solve(problem, sd, points, thorough)
+        estimate = Estimate(few.take(points), problem.take(points), best, weights.take(points))
         # The start of a position that both reflections show is as good as its fit.
         holds |= all(each.kind is POSITION and each.is_found for each in measurement.inexact)
-        return start.refitted(holds)
+        return cls(measurement, estimate, shares, first).refitted(holds)
 
     def refitted(self, holds: bool = False) -> "Explanation":
         """Return it fitted again on the same branch."""
@@ -69,7 +67,7 @@ class Explanation:
         )
         estimate = solve(replace(self.estimate, measurement=bench))
         found = self.measurement.having(unknowns if holds else estimate.measurement.unknowns)
-        return Explanation(found, estimate, self.shares)
+        return Explanation(found, estimate, self.shares, self.first_choice)
 
     def as_known(self) -> Measurement:
         """Return the bench for a model that cannot find what this one found."""

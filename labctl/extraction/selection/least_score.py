@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import Complex, Real, spread_over, squared
+from labctl.arrays import Complex, Index, Real, spread_over, squared
 from labctl.extraction.branch.evidence import is_negligible, mean_squares, tests_of
 from labctl.extraction.branch.laws import POLE_PRICE, Band
 from labctl.extraction.branch.modes import find_modes
+from labctl.extraction.branch.search import nearest_trials
+from labctl.extraction.branch.starts import Starts
 from labctl.extraction.branch.starts.scalar import scalar_start
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.pose_subset import pose_subset
@@ -63,15 +65,21 @@ def least_dielectric_level(data: Observations) -> float:
     model = MODELS["dielectric"]
     sample = data.take(spread_over(len(data.frequency_hz), _FEW_POINTS))
     problem, _ = pose_subset(Problem(model, sample))
-    if not (modes := find_modes(problem.data, model)):
-        return 0.0
-    starts = scalar_start(model, modes)
+    sd = np.ones(problem.measured.shape)
+    if modes := find_modes(problem.data, model):
+        starts = _every_branch(scalar_start(model, modes), problem.points)
+    else:
+        starts = nearest_trials(problem, sd).reshape(-1, 1)
+    found = fit(problem, sd, starts, np.resize(problem.points, len(starts)), 3).best(len(sd))
+    return float(np.sqrt(np.median(found.cost) / problem.measured.shape[1]))
+
+
+def _every_branch(starts: Starts, points: Index) -> Complex:
+    """Return the values [trial, parameter] up to the highest index, cycling through the points."""
     mode = starts.reference
     turns = np.arange(np.ceil(_HIGHEST_INDEX * mode.k0d[-1] / (2 * np.pi)) + 1, dtype=np.intp)
     tried = turns[:, None] - np.nan_to_num(mode.phase.real / (2 * np.pi)).round().astype(np.intp)
-    at, sd = np.tile(problem.points, len(turns)), np.ones(problem.measured.shape)
-    found = fit(problem, sd, starts.values(tried.ravel(), at), at, 3).best(len(sd))
-    return float(np.sqrt(np.median(found.cost) / problem.measured.shape[1]))
+    return starts.values(tried.ravel(), np.tile(points, len(turns)))
 
 
 def _asymmetry(pattern: Complex, measured: Complex, sd: Real) -> Real:

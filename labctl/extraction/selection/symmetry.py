@@ -55,7 +55,7 @@ def tried_wider(wider: Model | None, fitted: Estimate) -> Trial | None:
     if wider.is_whole_tensor and _level(few, best.values) > RIPPLE and before > 3 * RIPPLE:
         # A model that is so far off is no start.
         whole = Problem(wider, pose_subset(Problem(wider, narrow.data))[0].data)
-        best, _ = coarse_solve(whole, fitted.weights.total[:, columns], points, thorough=False)
+        best = coarse_solve(whole, fitted.weights.total[:, columns], points, thorough=False)[0]
     level = _level(few, best.values)
     return Trial(few, best.values, level, level / before) if level < RIPPLE else None
 
