@@ -227,12 +227,13 @@ def gate(grid: Grid, traces: Complex, window: Window) -> Gated:
     return replace(found, sd=np.sqrt(found.sd**2 + doubts / 8))  # they count as two deviations
 
 
-def cuts_lines(grid: Grid, traces: Complex, window: Window) -> bool:
+def cuts_lines(seen: TimeResponse, traces: Complex, window: Window) -> bool:
     """Say whether most of what a gate would remove lies in a small part of the band.
 
     Echoes and noise fill the band. The ringing of narrow lines can look just like them in time.
     """
-    seen, later = TimeResponse.of(grid, traces), (grid.delays - window.last) / grid.cell
+    grid = seen.grid
+    later = (grid.delays - window.last) / grid.cell
     is_next = (later >= window.gate / grid.cell - 1) & (later <= window.gate / grid.cell + 2)
     if not (is_next.any() and np.median(seen.power[is_next]) > seen.audible):
         return False  # the ringing has ended when the gate closes

@@ -83,6 +83,7 @@ CLEAR_CELLS = 6  # between two arrivals that a gate separates up to the band's e
 MIN_KEPT_POWER = 1e-4  # of the peak: the window hides ringing near the band's edges
 MIN_PEAK_OVER_FLOOR = 30  # in power; noise reaches it with a chance of exp(−30)
 MIN_ECHO = 2e-4  # a weaker echo is under a usual sweep's noise
+LARGEST_ECHO = 0.1  # of a usual bench, whose horns reflect −20 dB
 MIN_ECHO_POWER = 1e-6  # of the main arrival's; the window's side lobes are a quarter of it
 MIN_ECHO_RISE = 4  # in power, over the lowest level between it and the sample's own wave
 NOTABLE_ECHO_POWER = 0.003  # of the strongest echo's; a weaker one does not shorten the gate

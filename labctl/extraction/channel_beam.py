@@ -22,6 +22,9 @@ from labctl.physics.slab import slab_s
 
 # The share of the slope's departure from a homogeneous slab's that two angles leave in doubt.
 _DOUBT_OF_TWO = 0.3
+# The share of the beam's whole effect that one angle leaves in doubt, in each part of S. A wave
+# walks off by as much as the depth from which it returns, and one angle does not show that depth.
+_DOUBT_OF_ONE = 0.15
 
 Curve = Callable[[Complex], Complex]  # from sin²θ to ε, μ and u, on the first axis
 
@@ -65,9 +68,11 @@ def with_angles_of_stack(
     gaps = [abs(cos_sin(x.theta)[0] - cos_sin(own.theta)[0]) for x in media if x.theta != own.theta]
     bench = fitted.for_other_data().with_error(changes)
     k0, sweeps = wavenumber(bench.data.frequency_hz)[:, None, None], []
-    for each, change, new, rival in zip(bench.data.observations, changes, best, other, strict=True):
-        share = np.minimum(k0 * each.thickness * min(gaps, default=0), 1)
-        error = np.maximum(abs(new.s - rival.s), share * abs(change))
+    plain = fitted.measurement.on_faces().observations
+    for i, (each, new) in enumerate(zip(bench.data.observations, best, strict=True)):
+        share = np.minimum(k0 * each.thickness * min(gaps, default=1), 1)
+        doubt = changes[i] if gaps else _DOUBT_OF_ONE * (new.s - plain[i].s)
+        error = np.maximum(abs(new.s - other[i].s), share * abs(doubt))
         sweeps.append(replace(each, errors={**each.errors, "beam": error}))
     return replace(bench, data=replace(bench.data, observations=tuple(sweeps)))
 

@@ -21,6 +21,7 @@ from labctl.extraction.fit.weights import ASSUMED_ERRORS, initial_weights
 from labctl.extraction.flags import valid_points
 from labctl.extraction.models import Model
 from labctl.extraction.residual import (
+    chosen_again,
     conflict_errors,
     conflict_sizes,
     regated,
@@ -157,6 +158,7 @@ def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None) -> O
     if evidence and estimate.problem is not start.problem:
         evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
     if evidence and (found := regated(estimate, evidence)) is not estimate:
+        solution = chosen_again(solution, estimate, found)
         estimate = bordered.solve(with_usual_errors_weighed(found))
         evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
     if evidence and (ripple := ripple_size(estimate, evidence)):

@@ -9,12 +9,15 @@ import numpy as np
 
 from calibration.gate import Grid
 from calibration.leakage import fading
+from calibration.thresholds import LARGEST_ECHO
 from labctl.arrays import Complex, Mask, Real, spread_over, squared
 from labctl.chi_squared import chi_squared_limit
 from labctl.extraction import thresholds
 from labctl.extraction.branch.evidence import Evidence
+from labctl.extraction.branch.joint_laws import joint_laws
 from labctl.extraction.branch.laws import couplings
 from labctl.extraction.branch.rational import rational_fit
+from labctl.extraction.branch.solve import Solution, solve
 from labctl.extraction.fit.bordered import Estimate, taken
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import fit
@@ -22,12 +25,14 @@ from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import ASSUMED_ERRORS, initial_weights
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
-from labctl.measurement.gating import gated
+from labctl.measurement.gating import MOST_MISSED, gated
 from labctl.measurement.model import Measurement
+from labctl.measurement.observations import Observations
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _POINTS, _ROUNDS = 48, 4  # at which, and in which, the errors' sizes are found
 _NO_WEIGHT = 1e3  # times an entry's deviation
+_LAWFUL = 3.0  # times the echoes, which a real lattice's laws miss by far more
 _GATES = 3  # passes; echoes bend the laws of the first
 
 
@@ -35,8 +40,14 @@ def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
     """Gate what smooth laws leave of each sweep, and fit each frequency to the gated sweeps."""
     if not any(each.gating for each in estimate.measurement.data.observations):
         return estimate
+    is_sharp = False
     for _ in range(_GATES):
-        old, laws = estimate.problem, _laws(estimate, evidence)
+        old, weight = estimate.problem, _curve_weights(estimate, evidence)
+        laws, ungated = _laws(estimate, evidence, weight), Problem(old.model, _ungated(estimate))
+        # The gate that knew no model may have cut a resonance that these laws miss too.
+        if is_sharp := is_sharp or not abs(ungated.residual(laws)).max() < MOST_MISSED:
+            joint = joint_laws(ungated, estimate.values, weight)
+            laws = _more_helpful(joint, laws, ungated, old)
         bench, problem = _gated_about(estimate, laws)
         if bench is estimate.measurement:
             break
@@ -51,6 +62,33 @@ def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
             break
         evidence = evidence.of_fit(problem, weights.total, found)
     return estimate
+
+
+def _more_helpful(joint: Complex, separate: Complex, ungated: Problem, present: Problem) -> Complex:
+    """Prefer the joint laws if they are nearer, and leave little but the echoes that were seen."""
+    changes = (
+        ungated.residual(joint),
+        ungated.residual(separate),
+        ungated.measured - present.measured,
+    )
+    left, before, echoes = (np.nan_to_num(squared(x), nan=1.0).mean(axis=1) for x in changes)
+    is_lawful = np.median(left) < _LAWFUL**2 * np.median(echoes)
+    return joint if is_lawful and left.sum() < before.sum() else separate
+
+
+def chosen_again(solution: Solution, before: Estimate, after: Estimate) -> Solution:
+    """Choose the branch anew if the first gate had cut the sample's own S, and left it in doubt."""
+    moved = abs(after.problem.measured - before.problem.measured).max()
+    if not (solution.ambiguous.any() and moved > LARGEST_ECHO):
+        return solution
+    again = solve(after.problem, after.weights.without(ASSUMED_ERRORS).total)
+    differs = _is_far(again.fit.values, after.values)[:, None]
+    return replace(
+        solution,
+        modes=again.modes,
+        ambiguous=np.where(differs, solution.ambiguous, again.ambiguous),
+        rival=np.where(differs, solution.rival, again.rival),
+    )
 
 
 def _is_far(values: Complex, laws: Complex) -> Mask:
@@ -90,19 +128,33 @@ def with_usual_errors_weighed(estimate: Estimate) -> Estimate:
     return replace(estimate, fit=best, weights=weights)
 
 
-def _laws(estimate: Estimate, evidence: Evidence) -> Complex:
-    """Return each parameter's rational law at every frequency, with the poles that it earned."""
+def _curve_weights(estimate: Estimate, evidence: Evidence) -> Real:
+    """Return what multiplies the error of each value in a fit of laws, [parameter, frequency]."""
     problem, values, sd = estimate.problem, estimate.values, estimate.weights.total
-    f, count = problem.data.frequency_hz, values.shape[1]
     unit = Linearised(problem, sd, values, problem.distinct(values, problem.points)).deviation(sd)
     weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
-    weight *= np.sqrt(np.interp(f, evidence.frequency_hz, evidence.shares))
+    shares = np.interp(problem.data.frequency_hz, evidence.frequency_hz, evidence.shares)
+    return np.asarray(weight * np.sqrt(shares))
+
+
+def _laws(estimate: Estimate, evidence: Evidence, weight: Real) -> Complex:
+    """Return each parameter's rational law at every frequency, with the poles that it earned."""
+    f, count = estimate.problem.data.frequency_hz, len(weight)
     poles, is_coupling = evidence.laws.poles[:count, 0], couplings(evidence.is_diagonal)[:count]
-    laws = np.nan_to_num(values.T)
+    laws = np.nan_to_num(estimate.values.T)
     for order in np.unique(poles).tolist():
         own = poles == order
         laws[own] = rational_fit(f, laws[own], weight[own], order, is_coupling[own])
     return np.asarray(laws.T)
+
+
+def _ungated(estimate: Estimate) -> Observations:
+    """Return the data on the faces, with all that their gates have removed."""
+    data, faces = estimate.problem.data, []
+    for at, seen in zip(estimate.measurement.placements, data.observations, strict=True):
+        removed = at.sweep.gating.removed if at.sweep.gating else 0.0
+        faces.append(replace(seen, s=seen.s + removed / at.factor))
+    return replace(data, observations=tuple(faces))
 
 
 def ripple_size(estimate: Estimate, evidence: Evidence) -> float:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from calibration import thresholds
 from calibration.arrivals import MIN_POINTS
 from calibration.gate import Grid, TimeResponse, Window, cuts_lines, gate
 from calibration.leakage import fading
-from labctl.arrays import Complex, Mask, Real
+from labctl.arrays import Complex, Mask, Real, squared
 from labctl.measurement.horns import beam_error
 from labctl.measurement.observations import Gating, Observation
 from labctl.measurement.unknowns import NARROW_BEAM
@@ -19,7 +20,7 @@ _IS_TE = np.arange(4) % 2 == 0
 # Of the time until the first echo. The rest is left for the echo's own width, and with a model the
 # gate need not hold the sample's ringing.
 _SHARE_OF_S, _SHARE_OF_RESIDUAL = 0.7, 0.5
-_MOST_MISSED = 0.4  # in S; no echo is so large, so a model that leaves more is no help
+MOST_MISSED = 0.4  # in S; no echo is so large, so a model that leaves more is no help
 
 
 def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Observation:
@@ -33,7 +34,8 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         return sweep
     s = sweep.s + asked.removed
     left = s if modelled is None else s - modelled
-    if modelled is not None and not abs(left[:, sweep.measured]).max() < _MOST_MISSED:
+    most = MOST_MISSED * max(abs(s[:, sweep.measured]).max(), 1)
+    if modelled is not None and not abs(left[:, sweep.measured]).max() < most:
         return sweep
     found, window = _windows(grid, replace(sweep, s=s), modelled, asked)
     acts, is_real = grid.allows(window.gate), asked.is_real or bool(found.gate)
@@ -50,7 +52,11 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         if acts:
             result = gate(grid, traces, window)
             removed[:, entries], noise[:, entries] = result.removed, result.noise
-            passed[:, entries], sd[:, entries] = result.passed[:, None], shared * result.sd[:, None]
+            doubt = np.hypot(
+                result.sd,
+                0 if modelled is None else _bursts(traces, result.removed, modelled, entries),
+            )
+            passed[:, entries], sd[:, entries] = result.passed[:, None], shared * doubt[:, None]
 
     errors = {**sweep.errors, "echoes": np.hypot(asked.errors.get("echoes", 0.0), echoes)}
     if is_real:
@@ -76,7 +82,7 @@ def _windows(
     response = TimeResponse.of(grid, traces)
 
     def both(rings: bool) -> tuple[Window, Window]:
-        found = automatic_window(grid, sweep, modelled, rings)
+        found = _window_of(response, sweep, modelled, rings)
         if found.gate and not asked.is_real and response.is_faint(found):
             found = replace(found, gate=0.0)
         if asked.stated:
@@ -87,7 +93,7 @@ def _windows(
 
     found, window = both(rings=False)
     tried = found if found.gate else window
-    if grid.allows(tried.gate) and cuts_lines(grid, traces, tried):
+    if grid.allows(tried.gate) and cuts_lines(response, traces, tried):
         return both(rings=True)
     return found, window
 
@@ -112,16 +118,36 @@ def _left_in(asked: Gating, noise: Real, passed: Real, sd: Real) -> tuple[Real, 
     return noise, errors
 
 
-def automatic_window(
-    grid: Grid, sweep: Observation, modelled: Complex | None = None, rings: bool = False
-) -> Window:
+def _bursts(traces: Complex, removed: Complex, modelled: Complex, entries: Mask) -> Real:
+    """Return the deviation from echoes that swell in a pass band or at a resonance.
+
+    Such a burst spreads in time and looks like a line, so what the gate kept there may be echo,
+    up to what the rest of the band lets one expect. An echo has been reflected once more.
+    """
+    power = squared(modelled)
+    swell = power[:, ~IS_TRANSMISSION].max(axis=1) * power[:, entries].max(axis=1)
+    swell /= max(np.median(swell), 1e-100)
+    most = 4 * np.median(squared(removed).mean(axis=1)) * swell  # twice the usual amplitude
+    bursts = np.minimum(squared(traces - removed).mean(axis=1), most)
+    bursts *= swell > thresholds.LINE_OVER_ECHOES[0]
+    points = max(3, len(traces) // thresholds.LINES_IN_BAND)
+    return np.asarray(np.sqrt(scipy.ndimage.maximum_filter1d(bursts, points) / 2))
+
+
+def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Window:
     """Return the sample's own arrivals, with a gate before the first echo if there is one."""
-    left, measured = sweep.s if modelled is None else sweep.s - modelled, sweep.measured
-    response = TimeResponse.of(grid, left[:, measured])
+    traces = (sweep.s if modelled is None else sweep.s - modelled)[:, sweep.measured]
+    return _window_of(TimeResponse.of(grid, traces), sweep, modelled, rings=False)
+
+
+def _window_of(
+    response: TimeResponse, sweep: Observation, modelled: Complex | None, rings: bool
+) -> Window:
+    grid = response.grid
     if modelled is None:
         # T may be counted from the empty path, and so show only a part of the time in the sample.
-        round_trip = 4 * _delay(grid, left[:, measured & IS_TRANSMISSION & ~IS_CROSS_POLARIZED])
-        own = response.own_arrivals(round_trip)
+        through = sweep.s[:, sweep.measured & IS_TRANSMISSION & ~IS_CROSS_POLARIZED]
+        own = response.own_arrivals(round_trip=4 * _delay(grid, through))
     else:
         # What the model gets wrong arrives with its own waves, up to the echo from its back face.
         passed, reflected = (

@@ -12,10 +12,12 @@ from tests.support import (
     X_BAND,
     demo_truth,
     errors_in_sd,
+    example_content,
     lorentz,
     observe,
     over_the_bound,
     read_table,
+    save_yaml,
 )
 
 MODEL = MODELS["omega"]
@@ -167,3 +169,23 @@ def test_many_poses_are_started_from_a_few_and_each_is_predicted():
     left_out = [each for each in result.scores if each.basis == "left out"]
     assert len({each.pose for each in left_out}) == len(poses)
     assert max(each.rms for each in left_out) < 2.5e-3
+
+
+def test_the_papers_slab_keeps_its_sharp_resonance_through_the_gate(tmp_path):
+    content, paper = example_content("bianisotropic"), example_content("omega-paper", is_real=True)
+    content |= {
+        "model": "omega",
+        "sample": {"thickness": "15.75 mm"},
+        "sweep": {"start": "3 GHz", "stop": "9 GHz", "points": 301},
+        "poses": paper["poses"],
+        "beam": {"waist_wavelengths": 2.5},
+        "calibration": {**content["calibration"], "line_length": "12 mm"},
+        "simulation": {"layers": paper["layers"], "seed": 4, "time_scale": 0},
+    }
+    result = labctl.run(save_yaml(tmp_path / "bench.yaml", content), out=tmp_path / "run")
+    f = result.frequency_hz / 1e9
+    electric, magnetic = (0.4 * f**2 / (x**2 - f**2 + 1j * y * f) for x, y in ((6, 0.4), (5, 0.2)))
+    truth = dict(zip(OMEGA, (2, 1, 1 + electric, 1, 1 + magnetic, 1, magnetic), strict=True))
+    valid = np.repeat([result.parameters[name].valid for name in OMEGA], 2, axis=0)
+    assert result.valid.mean() > 0.8
+    assert errors_in_sd(result, truth)[valid].max() < 5
