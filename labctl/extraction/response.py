@@ -23,6 +23,7 @@ from labctl.extraction.noise import (
     scatter,
 )
 from labctl.extraction.polarization import ABOVE_FLOOR, BOUND_MARGIN, DB_PER_NEPER, FORWARD, power
+from labctl.physics.network import swap_sides
 
 _ROUNDING = 1e-12  # in S, of a file with twelve digits
 _LEAST_SHOWN = 1e-6
@@ -48,8 +49,6 @@ class Kind:
 
 SIDES = ("front", "back")  # from which a wave arrives
 POLARIZATIONS = ("TE", "TM")
-_FROM_THE_BACK = [2, 3, 0, 1]  # the ports, with the two faces exchanged
-
 
 KINDS = {
     "shielding": Kind("shielding", "dB", "_db"),
@@ -81,7 +80,7 @@ def column_name(kind: str, polarization: str, side: str) -> str:
 
 def seen_from(side: str, matrices: NDArray[Any]) -> NDArray[Any]:
     """Return matrices [..., 4, 4] with the ports of that side first."""
-    return matrices if side == "front" else matrices[..., _FROM_THE_BACK, :][..., _FROM_THE_BACK]
+    return matrices if side == "front" else swap_sides(matrices)
 
 
 def kinds_given(measured: Mask, column: int, on_metal: bool, side: str = "front") -> set[str]:

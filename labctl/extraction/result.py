@@ -301,7 +301,9 @@ class Result:
     def __repr__(self) -> str:
         gigahertz, point = self.frequency_hz / 1e9, self.headline_point
         name = self.provenance.get("sample", {}).get("name")
-        origin = (f" {name[:60]!r}" if name else "") + " (simulated)" * self.is_simulated
+        origin = f" {name[:60]!r}" if name else ""
+        if self.is_simulated:
+            origin += " (simulated)"
         parts = [
             f"model {self.model}, {gigahertz[0]:.5g} to {gigahertz[-1]:.5g} GHz",
             f"{self.valid.sum()} of {len(gigahertz)} points valid",

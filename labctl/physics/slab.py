@@ -20,7 +20,7 @@ _SLICE_NORM = 1.0
 _LARGEST_NORM = 1e13  # beyond it a layer has no digits left, and must not slow the rest of a batch
 _TAYLOR_TERMS = 18  # 1/19! is below 1e-17
 _BACK_FROM_THE_CUT = np.exp(-0.75j * np.pi)  # −j/√j
-_WAVES_TO_FIELDS = np.kron([[1, 1], [1, -1]], np.eye(2))
+WAVES_TO_FIELDS = np.kron([[1, 1], [1, -1]], np.eye(2))
 
 
 def slab_s(medium: Medium, thickness: float, wave: Incidence) -> Complex:
@@ -59,7 +59,7 @@ def single_pass_s(medium: Medium, thickness: float, wave: Incidence) -> Complex:
     power = np.sum(fields[..., :2, :] * fields[..., 2:, :].conj(), axis=-2).real
     order = np.argsort(index.imag / (1 + abs(index)) - power, axis=-1)  # the forward ones first
     index = np.take_along_axis(index, order, -1)
-    waves = _WAVES_TO_FIELDS @ np.take_along_axis(fields, order[..., None, :], -1)
+    waves = WAVES_TO_FIELDS @ np.take_along_axis(fields, order[..., None, :], -1)
     crossing = np.exp(np.array([-1j, -1j, 1j, 1j]) * index * (wave.k0 * thickness)[:, None])
     a, b, c, d = quadrants(waves)  # the outer waves at a face, from the inner ones
     forward, backward = (
@@ -92,7 +92,7 @@ def general_s(k0d_system: Complex) -> Complex:
     largest = np.max(size, where=size < _LARGEST_NORM, initial=_SLICE_NORM)
     doublings = math.ceil(math.log2(largest / _SLICE_NORM))
     k0d_system = np.where(size[..., None] < _LARGEST_NORM, k0d_system, np.nan)
-    exponent = _WAVES_TO_FIELDS @ k0d_system @ _WAVES_TO_FIELDS * (-0.5j / 2**doublings)
+    exponent = WAVES_TO_FIELDS @ k0d_system @ WAVES_TO_FIELDS * (-0.5j / 2**doublings)
     square = exponent @ exponent
     transfer = identity = np.eye(4, dtype=complex)
     for order in range(_TAYLOR_TERMS, 0, -2):  # two terms for each product

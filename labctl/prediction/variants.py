@@ -4,7 +4,7 @@ The stacks are laid end to end along the frequency axis, so that the solver take
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -140,8 +140,7 @@ def _delay(part: Part | None, wave: Incidence, polarization: int) -> Real:
     if isinstance(part, _InTurn):
         return np.concatenate([_delay(x, own, polarization) for x, own in part.waves(wave)])
     if isinstance(part, Turned):
-        turned = Incidence(wave.k0, wave.sin_theta, wave.phi - part.degrees, wave.is_uniform)
-        return _delay(part.part, turned, polarization)
+        return _delay(part.part, replace(wave, phi=wave.phi - part.degrees), polarization)
     if not isinstance(part, Layer):
         return 0 * wave.k0
     system, p = part.medium.system(wave), polarization

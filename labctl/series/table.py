@@ -123,9 +123,9 @@ def _lists_files(path: Path) -> bool:
     try:
         lines = [line for _, line in islice(read_lines(path, MAX_BYTES), _OPENING_LINES)]
         if (header := _header(lines)) is None:
-            named = (re.split(r"[,;\t\"]", line) for line in lines)
-            listing = [any(TOUCHSTONE_SUFFIX.fullmatch(Path(x).suffix) for x in y) for y in named]
-            return len(lines) > 1 and all(listing[1:])
+            named = (re.split(r"[,;\t\"]", line) for line in lines[1:])
+            listing = (any(TOUCHSTONE_SUFFIX.fullmatch(Path(x).suffix) for x in y) for y in named)
+            return len(lines) > 1 and all(listing)
         names, *rows = _reader(lines[header[0] :], header[1])
     except (InputError, csv.Error):
         return False

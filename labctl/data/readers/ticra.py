@@ -1,5 +1,6 @@
 """The reader of TICRA's tables of a periodic cell: 2×2 R and T over θ, φ and frequency."""
 
+import re
 from itertools import product
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def read_ticra(path: Path) -> list[RawSweep]:
             rows.append(words)
         elif key == "[frequency]":
             try:
-                frequencies.append(FREQUENCY.parse(" ".join(words[1:]).translate({91: "", 93: ""})))
+                frequencies.append(FREQUENCY.parse(re.sub(r"[][]", "", " ".join(words[1:]))))
             except ValueError as error:
                 raise InputError(f"{where}: {error}") from None
         else:

@@ -28,16 +28,16 @@ def fitted_candidates(
     is_settled = (
         np.quantile(np.fmin(cost[:, clear].min(axis=0), 1e100), 0.9) < _AT_THE_NOISE * sd.shape[1]
     )
-    hopeful = cost < (_FAR_OFF * sd.shape[1] if is_settled else np.inf)
-    hopeful |= (hopeful[:, clear].mean(axis=1) > 0.3)[:, None] | ~hopeful.any(axis=0)
-    if hopeful.sum() > 2 * _MAX_FITTED:
+    promising = cost < (_FAR_OFF * sd.shape[1] if is_settled else np.inf)
+    promising |= (promising[:, clear].mean(axis=1) > 0.3)[:, None] | ~promising.any(axis=0)
+    if promising.sum() > 2 * _MAX_FITTED:
         sizes = abs(values[:, clear, 0])
         # With no spare equation every branch fits alike, and the smaller values are then kept.
         misfit = (np.median(cost[:, clear], axis=1) + sd.shape[1]) * sizes.mean(axis=1) ** 0.1
         ranks = np.array([misfit, sizes.std(axis=1) / sizes.mean(axis=1)])
         is_kept = ranks.argsort().argsort().min(axis=0) < max(_MAX_FITTED // len(points), 8)
-        hopeful[~is_kept], cost[~is_kept] = False, np.inf
-    rows = np.flatnonzero(hopeful)
+        promising[~is_kept], cost[~is_kept] = False, np.inf
+    rows = np.flatnonzero(promising)
     trials = Fit(values.reshape(len(at), -1), cost.ravel(), np.zeros(len(at), bool))
     found = fit(problem, sd, trials.values[rows], at[rows], _ITERATIONS)
     trials.adopt(rows, found, np.ones(len(rows), bool))

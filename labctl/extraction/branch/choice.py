@@ -126,13 +126,13 @@ class _Search:
         lengths = np.maximum(np.bincount(self.stretch), 2)[self.stretch]
         change = np.where(np.diff(self.stretch) == 0, _CHANGE_OF_BRANCH, 0)
         # From both ends of the band at once, laid out [point, end, number of turns].
-        steps, tolls = (
+        steps, penalties = (
             np.stack([x, x[::-1]], axis=1) for x in ((scores / lengths).T, change[:, None])
         )
         arriving = np.zeros_like(steps)
-        for i, toll in enumerate(tolls):
+        for i, penalty in enumerate(penalties):
             leaving = arriving[i] + steps[i]
-            np.minimum(leaving, leaving.min(axis=1, keepdims=True) + toll, out=arriving[i + 1])
+            np.minimum(leaving, leaving.min(axis=1, keepdims=True) + penalty, out=arriving[i + 1])
         totals = (steps[:, 0] + arriving[:, 0] + arriving[::-1, 1]).T
         best = totals.argmin(axis=0)
         return best, np.where(self._differs(best), totals - totals.min(axis=0), np.inf)

@@ -14,7 +14,14 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Mask, Real, squared
 from labctl.extraction import thresholds
-from labctl.extraction.branch.laws import MAX_FINE_TESTS, POLE_PRICE, Band, beyond_ripple, couplings
+from labctl.extraction.branch.laws import (
+    MAX_FINE_TESTS,
+    POLE_PRICE,
+    Band,
+    beyond_ripple,
+    couplings,
+    pole_prices,
+)
 from labctl.extraction.fit.determinacy import distinct_entries, poses_of
 from labctl.extraction.fit.fitter import Fit
 from labctl.extraction.fit.least_squares import NormalEquations
@@ -266,9 +273,11 @@ class Evidence:
             error = error + nearest.sum(axis=0) / self.tests
         # A resonance may fill only a part of the band.
         large = np.quantile(error, 0.75, weights=self.shares, method="inverted_cdf")
-        is_lawful = np.median(away[:, self.shares > 0], axis=1).max() < np.median(self._band.noise)
+        follows_laws = np.median(away[:, self.shares > 0], axis=1).max() < np.median(
+            self._band.noise
+        )
         is_complete = is_negligible(self.residual[0], self.variance) @ self.shares > 0.8
-        bonus = thresholds.COMPLETE * (is_complete and is_lawful)
+        bonus = thresholds.COMPLETE * (is_complete and follows_laws)
         return float(2 * self.tests * beyond_ripple(large) + self._gain[0] @ self.shares - bonus)
 
     @property
@@ -294,8 +303,7 @@ class Evidence:
             # n² has the poles of all parameters, and their laws may give it better than its own.
             implied = np.nan_to_num(self.index_squared(np.moveaxis(laws[:-1], 0, -1)))
             excess = self._band.excess(self.curves[-1], self.weight[-1], implied, self.residual)
-            poles = own.poles[:-1]
-            new = excess @ self.shares + POLE_PRICE / 2 * (poles.sum(axis=0) + poles.max(axis=0))
+            new = excess @ self.shares + pole_prices(own.poles)[:-1].sum(axis=0)
             laws[-1][new < score[-1]] = implied[new < score[-1]]
             score[-1] = np.minimum(score[-1], new)
         total = _joined(score + own.dispersion) + self.pointwise @ self.shares

@@ -114,17 +114,20 @@ class Band:
             if not (at := (score > half * (poles + 1)) & (hope < least)).any():
                 break
         price = np.where(best_orders, POLE_PRICE * best_orders, low_price)
-        return CurveLaws(
-            best, best_orders, best_score + half * _places(best_orders), price, dispersion
-        )
+        # So far each score holds the strengths of its poles, and not their places.
+        best_score += pole_prices(best_orders) - half * best_orders
+        return CurveLaws(best, best_orders, best_score, price, dispersion)
 
 
-def _places(poles: Index) -> Index:
-    """Return for how many places of poles each of `poles[curve, candidate]` pays."""
+def pole_prices(poles: Index) -> Real:
+    """Return what each of `poles[curve, candidate]` pays for their strengths and their places.
+
+    Of the parameters, only the one with the most poles pays for places. The last curve pays too.
+    """
     pays = np.ones(poles.shape, bool)
     if len(poles) > 1:
         pays[:-1] = np.arange(len(poles) - 1)[:, None] == poles[:-1].argmax(axis=0)
-    return np.asarray(poles * pays)
+    return np.asarray(POLE_PRICE / 2 * (poles + poles * pays))
 
 
 def _low_price(constant: Complex) -> Real:

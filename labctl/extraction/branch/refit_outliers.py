@@ -39,14 +39,14 @@ def refit_from_neighbours(problem: Problem, sd: Real, best: Fit, held: Mask | bo
     """
     is_near = is_free = ~np.broadcast_to(held, len(best.cost))
     for _ in range(_MENDING_ROUNDS):
-        strays, before = _outliers(problem, best), best.values.copy()
+        outliers, before = _outliers(problem, best), best.values.copy()
         # A lone jump that fits no better than its surroundings is a slip of branch.
         smooth = running_median(before, 7)
-        rows = np.flatnonzero(is_near & strays)
+        rows = np.flatnonzero(is_near & outliers)
         jumps = np.flatnonzero(is_near & _differ(before, smooth, _JUMP))
         if not len(rows) + len(jumps):
             break
-        starts = _neighbouring_values(before, ~strays, rows)
+        starts = _neighbouring_values(before, ~outliers, rows)
         points = np.concatenate([np.tile(rows, len(starts)), jumps])
         trials = fit(problem, sd, np.concatenate([*starts, smooth[jumps]]), points, 10)
         smoothed = trials[len(starts) * len(rows) :]
@@ -91,14 +91,14 @@ def rescue(problem: Problem, sd: Real, starts: Starts, turns: Index, best: Fit) 
     # Among many branches one fits a little better by chance, so the gain must be a large one.
     factor = 2 + 1e6 ** (1 / spare_equations(problem.model, poses_of(problem.data)))
     usual = _usual_cost(best)
-    strays = np.flatnonzero(
+    outliers = np.flatnonzero(
         _outliers(problem, best) & ((best.cost > factor * usual) | ~best.converged)
     )
-    if len(strays) and np.quantile(np.minimum(best.cost, 1e100), 0.85) > 4 * sd.shape[1]:
+    if len(outliers) and np.quantile(np.minimum(best.cost, 1e100), 0.85) > 4 * sd.shape[1]:
         # Where the model itself misfits, a wrong branch may well fit better than the right one.
-        residual = problem.predict(best.values[strays], strays) - problem.measured[strays]
-        strays = strays[~(np.sqrt(np.mean(abs(residual) ** 2, axis=1)) < _LOST_RESIDUAL)]
-    rows = strays[np.argsort(-best.cost[strays])][: _RESCUE_TRIALS // len(turns)]
+        residual = problem.predict(best.values[outliers], outliers) - problem.measured[outliers]
+        outliers = outliers[~(np.sqrt(np.mean(abs(residual) ** 2, axis=1)) < _LOST_RESIDUAL)]
+    rows = outliers[np.argsort(-best.cost[outliers])][: _RESCUE_TRIALS // len(turns)]
     if not len(rows):
         return False
     at = np.tile(rows, len(turns))

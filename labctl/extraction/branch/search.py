@@ -37,9 +37,9 @@ def searched_start(problem: Problem, sd: Real) -> Starts:
     found = fit(problem, sd, np.tile(trials, (len(anchors), 1)), at, 5)
     is_tested = spare_equations(problem.model, poses_of(problem.data)) > 0
     ranks = found.cost.reshape(len(anchors), -1).argsort().argsort().ravel()
-    hopeful = np.flatnonzero(ranks < _TRIALS / (8 if is_tested else 2))
-    again = fit(problem, sd, found.values[hopeful], at[hopeful], 15)
-    found.adopt(hopeful, again, again.cost <= found.cost[hopeful])
+    promising = np.flatnonzero(ranks < _TRIALS / (8 if is_tested else 2))
+    again = fit(problem, sd, found.values[promising], at[promising], 15)
+    found.adopt(promising, again, again.cost <= found.cost[promising])
     rows = np.concatenate([_distinct(found, i * _TRIALS, is_tested) for i in range(len(anchors))])
     origins = anchors[rows // _TRIALS]
 

@@ -47,10 +47,8 @@ class NormalEquations:
 def gram(conjugates: Complex, vectors: Complex) -> Complex:
     """Return the inner products [i, j, problem] of `vectors[i, entry, problem]`."""
     products = np.empty((len(vectors), len(vectors), vectors.shape[-1]), complex)
-    terms = np.empty(vectors.shape[1:], complex)  # reused, and so kept in the cache
     for i, conjugate in enumerate(conjugates):
-        for j in range(i, len(vectors)):
-            np.add.reduce(np.multiply(conjugate, vectors[j], out=terms), out=products[i, j])
+        np.add.reduce(conjugate * vectors[i:], axis=1, out=products[i, i:])
         np.conjugate(products[i, i + 1 :], out=products[i + 1 :, i])
     return products
 

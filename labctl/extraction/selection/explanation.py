@@ -26,7 +26,7 @@ from labctl.extraction.uncertainty.budget import exceeds_chance
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import AXES, POSITION, THICKNESS
 
-_STRAYS = 0.04  # share of the points that a quick fit may get wrong
+_OUTLIERS = 0.04  # share of the points that a quick fit may get wrong
 
 
 @dataclass(frozen=True)
@@ -100,14 +100,14 @@ class Explanation:
         """The rms residual in S."""
         residual = abs(self.estimate.problem.residual(self.estimate.values))
         squares = np.sort(np.mean(np.nan_to_num(residual, nan=1.0) ** 2, axis=1))
-        return float(np.sqrt(np.mean(squares[: len(squares) - int(_STRAYS * len(squares))])))
+        return float(np.sqrt(np.mean(squares[: len(squares) - int(_OUTLIERS * len(squares))])))
 
     @cached_property
     def fits(self) -> bool:
         """Whether the residual is within the known errors."""
         freedom = 2 * (self.estimate.weights.total.shape[1] - len(self.model.parameters))
         cost = np.fmin(self._cost[0], 1e100)
-        return freedom <= 0 or bool(exceeds_chance(cost / freedom, freedom).mean() <= _STRAYS)
+        return freedom <= 0 or bool(exceeds_chance(cost / freedom, freedom).mean() <= _OUTLIERS)
 
     @property
     def is_constant(self) -> bool:

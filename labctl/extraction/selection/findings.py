@@ -38,8 +38,8 @@ def findings(whole: Estimate, final: Estimate) -> tuple[dict[str, tuple[float, f
 
     `whole` is the fit to all entries, and `final` the one that gave the values.
     """
-    tellers = _holder, _width, _axes, _thickness, _waist
-    found = [each for tell in tellers for each in tell(final)]
+    finders = _holder, _width, _axes, _thickness, _waist
+    found = [each for find in finders for each in find(final)]
     found += [*_shift(whole), *_zero(final)]
     notes = [each.note for each in found if each.note]
     notes += [*_not_parted(whole), *_spill(whole.problem.data)]

@@ -16,8 +16,8 @@ from labctl.extraction.branch.starts import Starts
 from labctl.extraction.models import Model
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 from labctl.physics.medium import Medium, dense
+from labctl.physics.slab import WAVES_TO_FIELDS
 
-_WAVES_TO_FIELDS = np.kron([[1, 1], [1, -1]], np.eye(2))
 _STEP = 0.5  # G is linear, so any will do that leaves M regular
 _LIKE_THE_MEAN = 1e-5  # the weight of a pull that settles the ratios which the poses leave loose
 
@@ -77,7 +77,7 @@ def _waves(mode: Mode) -> tuple[Complex, Complex]:
     front[:, 2:], back[:, :2] = s[:, :2], s[:, 2:]
     factors, vectors = np.linalg.eig(back @ np.linalg.pinv(front))
     order = np.argsort(-np.linalg.norm(vectors[:, :2], axis=1), axis=1)
-    fields = _WAVES_TO_FIELDS @ np.take_along_axis(vectors, order[:, None], axis=2)
+    fields = WAVES_TO_FIELDS @ np.take_along_axis(vectors, order[:, None], axis=2)
     projectors = np.einsum("fik,fkj->fijk", fields, np.linalg.pinv(fields))
     phase = 1j * np.log(np.take_along_axis(factors, order, axis=1))
     return phase, projectors.reshape(len(s), 16, 4)
