@@ -13,6 +13,7 @@ from labctl.extraction.thresholds import RUNAWAY
 
 _LOST_RESIDUAL = 0.03  # rms in S; more than spatial dispersion leaves
 _NEGLIGIBLE_COST = 1e-12
+_LEAST_RATIO = 2.0  # of χ² to the usual one; with many poses, any smooth error exceeds chance
 _JUMP, _MOVE = 0.02, 1e-3  # relative to a parameter
 _FAR_BETTER = 20.0  # in χ²
 _MENDING_ROUNDS = 12
@@ -27,7 +28,8 @@ def _usual_cost(best: Fit) -> float:
 def _outliers(problem: Problem, best: Fit) -> Mask:
     """Points that fit far worse than the better part of the band, or whose values ran away."""
     freedom = 2 * max(1, problem.measured.shape[1] - best.values.shape[1])
-    bound = _usual_cost(best) * chi_squared_limit(freedom, 1e-4) / chi_squared_limit(freedom, 0.75)
+    chance = chi_squared_limit(freedom, 1e-4) / chi_squared_limit(freedom, 0.75)
+    bound = _usual_cost(best) * max(chance, _LEAST_RATIO)
     ran_away = np.any(abs(best.values) > RUNAWAY, axis=1)
     return np.asarray((best.cost > max(bound, _NEGLIGIBLE_COST)) | ~best.converged | ran_away)
 
