@@ -6,8 +6,11 @@ import yaml
 
 import labctl
 from labctl.data.schemas.stack_entries import StackPart
-from labctl.extraction.models import METASURFACE, MODELS
+from labctl.extraction.branch.sheet_fit import _linear_inverse
+from labctl.extraction.fit.problem import Problem
+from labctl.extraction.models import BIANISOTROPIC_METASURFACE, METASURFACE, MODELS
 from labctl.extraction.structures import takes_beta
+from labctl.measurement.observations import Observation, Observations, Surroundings
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, Incidence, wavenumber
 from labctl.physics.medium import Medium
 from labctl.physics.sheets import Metasurface, Nonlocal
@@ -48,6 +51,82 @@ def test_a_thin_slab_is_its_sheet():
     slab = Layer(Medium.of(list(values[:3]), list(values[3:])), d).s(WAVE)
     assert abs(slab[:, 1, 0]).min() > 1e-5
     assert abs(METASURFACE.part(chi)(d).s(WAVE) - slab).max() < 1e-9
+
+
+def test_any_thin_slab_is_its_sheet():
+    """To first order in the thickness, χ is the change of M once Ez and hz are eliminated."""
+    random, d = np.random.default_rng(0), 1e-7
+    m = 2 * np.eye(6) + 0.3 * (random.normal(size=(6, 6)) + 1j * random.normal(size=(6, 6)))
+    # The fields outside are the tangential E and h, and the normal D and B.
+    normal = np.diag([0, 0, 1, 0, 0, 1])
+    chi = d * (m - np.eye(6)) @ np.linalg.inv(np.eye(6) - normal + normal @ m)
+    slab = Layer(Medium.from_matrix(m), d).s(WAVE)
+    assert abs(slab[:, :2, :2]).min() > 1e-7
+    assert abs(Metasurface(Medium.from_matrix(chi), d).s(WAVE) - slab).max() < 1e-10
+
+
+def coupled_sheet(seed):
+    """All 21 susceptibilities [frequency, parameter] of two resonant particles in a cell."""
+    random, chi = np.random.default_rng(seed), 1e-3 * np.eye(6, dtype=complex)
+    for f0 in random.uniform(7e9, 13e9, 2):
+        moment = random.normal(size=6) * [1, 1, 1, 1j, 1j, 1j]
+        line = 3e-4 * f0**2 / (f0**2 - F**2 + 1e9j * F)
+        chi = chi + line[:, None, None] * np.outer(moment, moment.conj())
+    return BIANISOTROPIC_METASURFACE.values_of(Medium.from_matrix(chi))
+
+
+def test_the_linear_inverse_is_exact_between_known_layers():
+    model, chi = BIANISOTROPIC_METASURFACE, coupled_sheet(0)
+    front, back = [Layer(Medium.of([3, 2, 4], kappa=0.2), 2e-3)], [Layer(Medium.of(4 - 1j), 5e-3)]
+    parts, around = (
+        [*front, model.part(chi)(3e-3), *back],
+        Surroundings(lambda _: front, lambda _: back),
+    )
+    sweeps = [
+        Observation(
+            *pose,
+            3e-3,
+            stack_s(parts, Incidence.at(F, *pose)),
+            np.ones((4, 4), bool),
+            surroundings=around,
+        )
+        for pose in ((0, 0), (40, 0), (40, 90))
+    ]
+    assert abs(_linear_inverse(Problem(model, Observations(F, tuple(sweeps)))) - chi).max() < 1e-10
+
+
+@pytest.mark.parametrize("substrate", [0, 1.5])
+def test_coupled_sheet_is_named_fitted_and_predicted(tmp_path, substrate):
+    model, chi, keys = BIANISOTROPIC_METASURFACE, coupled_sheet(1), {}
+    parts = [model.part(chi)(0.0)]
+    if substrate:
+        parts.append(Layer(Medium.of(4.3 - 0.1j), substrate * 1e-3))
+        keys["stack"] = {"back": [{"eps": "4.3-0.1j", "thickness": f"{substrate} mm"}]}
+    path = measured(tmp_path, parts, **keys)
+    assert any(model.name in note for note in labctl.extract(path, "metasurface").notes)
+    result = labctl.extract(path, model.name)
+    assert (result.valid.all(), dict(result.flags)) == (True, {})
+    assert errors_in_sd(result, dict(zip(model.parameters, chi.T, strict=True))).max() < 5
+    s = predicted(tmp_path, [{"result": stored(result, tmp_path / "out")}])
+    assert abs(s - parts[0].s(WAVE)).max() < 5e-3
+
+
+def test_normal_incidence_gives_the_tangential_susceptibilities(tmp_path):
+    model, chi = BIANISOTROPIC_METASURFACE, coupled_sheet(2)
+    result = labctl.extract(measured(tmp_path, [model.part(chi)(0.0)], POSES[:1]), model.name)
+    known = {x: y for x, y in zip(model.parameters, chi.T, strict=True) if "z" not in x}
+    assert [name for name, each in result.parameters.items() if each.valid.all()] == list(known)
+    assert errors_in_sd(result, known).max() < 5
+
+
+@pytest.mark.parametrize("name", ["sheet", "metasurface", "bianisotropic-metasurface"])
+def test_the_other_time_convention_is_noticed(tmp_path, name):
+    part = METASURFACE.part(np.array([5 - 0.5j, 3 - 0.2j, 1, 2 - 0.1j, 0.5, -1]) * 1e-3)(0.0)
+    part = Sheet(20 - 300j * 1e10 / F) if name == "sheet" else part
+    sweeps = [(noisy(part.s(Incidence.at(F, **x)), 2e-4, 0).conj(), x) for x in POSES]
+    result = labctl.extract(dataset(tmp_path, F, sweeps), name)
+    assert not result.valid.any()
+    assert any("time_convention" in note for note in result.notes)
 
 
 def test_an_impedance_is_an_electric_susceptibility():
@@ -155,7 +234,18 @@ def test_a_sheet_has_no_thickness_to_fit(tmp_path):
 def test_the_keys_of_a_stack(tmp_path):
     s = predicted(tmp_path, [{"metasurface": {"chi_ee": ["2-0.1j mm", 0.001, "0.1 cm"]}}])
     assert abs(s - Metasurface(Medium.of([2e-3 - 1e-4j, 1e-3, 1e-3], 0)).s(WAVE)).max() < 1e-14
+    s = predicted(tmp_path, [{"metasurface": {"chi_kappa_xy": "2 mm"}}])
+    assert abs(s - Metasurface(Medium({(0, 4): -2e-3j, (4, 0): 2e-3j})).s(WAVE)).max() < 1e-14
     (warning,) = StackPart.model_validate({"metasurface": {"chi_ee": 2.4}}).warnings(F)
     assert "is in metres" in warning
     with pytest.raises(labctl.InputError, match="nonlocal and beta go together"):
         predicted(tmp_path, [{"metasurface": {"chi_ee": "2 mm"}, "beta": 1}])
+
+
+def test_a_smaller_impedance_is_no_sign_of_another_reference(tmp_path):
+    """A bare sheet fits any reference impedance alike, so a misfit is no evidence of one."""
+    s = noisy(Sheet(-6e13j / F).s(Incidence.at(F)), 2e-4, 0)
+    s[:, 2:, :2] *= np.exp(0.005j)
+    result = labctl.extract(dataset(tmp_path, F, [(s[:, ::2, ::2], {})], noise=2e-4), "sheet")
+    assert "misfit" in result.flags
+    assert result.valid.all()

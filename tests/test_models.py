@@ -8,7 +8,7 @@ import labctl
 from labctl.bench.config import Config
 from labctl.bench.planning.forecast import deviations
 from labctl.extraction.engine import extract_parameters
-from labctl.extraction.models import METASURFACE, MODELS, SHEET, Model, ModelParameter
+from labctl.extraction.models import METASURFACES, MODELS, SHEET, Model, ModelParameter
 from labctl.physics.incidence import Incidence
 from labctl.physics.medium import Medium
 from labctl.physics.slab import slab_s
@@ -24,8 +24,9 @@ POSES = [{"theta": 0}, {"theta": 40}, {"theta": 40, "phi": 90}]
 def passive_values(model):
     """Relaxing ε and μ, and couplings too weak to make the medium active."""
     relaxing = 1 / (1 + 1j * F / 15e9)
-    if model is METASURFACE:
-        return 1e-3 * (np.arange(6) - 1.5 + relaxing[:, None])
+    if model.name in METASURFACES:
+        own = np.arange(len(model.declared)) % 7 - 1.5 + relaxing[:, None]
+        return 1e-3 * np.where(model.on_diagonal, own, 0.06 * relaxing[:, None])
     if model.is_sheet:
         return (200 * relaxing)[:, None]
     values = [

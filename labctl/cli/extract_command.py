@@ -22,7 +22,7 @@ def extract_command(
         typer.Option(
             metavar="NAME",
             help="auto (the default), dielectric, isotropic, asymmetric, chiral, omega, sheet, "
-            "metasurface, bloch, "
+            "metasurface, bianisotropic-metasurface, bloch, "
             "uniaxial, biaxial, uniaxial-dielectric, uniaxial-x-dielectric, biaxial-dielectric, "
             "gyrotropic, dielectric-tensor, bianisotropic, "
             "tilted-uniaxial; layers, for a stack; none, for R and T alone; or a "

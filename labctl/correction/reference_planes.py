@@ -11,7 +11,7 @@ from labctl.data.schemas.dataset import Dataset, Holder, MeasurementSpec, Stack
 from labctl.data.schemas.documents import Misplaced
 from labctl.data.schemas.stack_entries import METAL_ENTRY, require_few_layers
 from labctl.errors import InputError
-from labctl.extraction.models import METASURFACE, NONE, SHEET
+from labctl.extraction.models import METASURFACES, NONE, SHEET
 from labctl.extraction.thresholds import MAX_WIDTH_ERROR
 from labctl.loading.sweeps import SweepReader
 from labctl.measurement.layers import Layers
@@ -106,7 +106,7 @@ class Mountings:
                     "out, and describe the substrate under the key stack"
                 )
             return 0.0
-        if not thickness and self._dataset.model in (NONE, METASURFACE.name):
+        if not thickness and self._dataset.model in (NONE, *METASURFACES):
             return 0.0
         if not thickness:
             raise InputError(

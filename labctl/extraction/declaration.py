@@ -7,7 +7,7 @@ Everything else about a model, such as its symmetry, is worked out here from tho
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class ModelParameter:
 
 @dataclass(frozen=True)
 class Model:
-    """A kind of material. Diagonal entries of M that no parameter fills are 1.
+    """A kind of material. Diagonal entries of M that no parameter fills are `EMPTY`.
 
     Arrays of values hold the parameters on their last axis, in the declared order.
     """
@@ -75,6 +75,8 @@ class Model:
     typical_hz: float = SPEED_OF_LIGHT  # at which poses are judged; any will do for a slab
     # Short of a whole S, a whole tensor's fit starts from the closed forms of these, in turn.
     simpler: tuple["Model", ...] = ()
+
+    EMPTY: ClassVar[int] = 1  # the diagonal of M in empty space
 
     def __hash__(self) -> int:
         return hash((self.name, self.is_squared))
@@ -92,7 +94,12 @@ class Model:
     @cached_property
     def diagonal(self) -> Mask:
         """Which parameters are an ε or a μ along some axes."""
-        return np.array([each.is_diagonal and not self.is_sheet for each in self.declared], bool)
+        return self.on_diagonal & (not self.is_sheet)
+
+    @cached_property
+    def on_diagonal(self) -> Mask:
+        """Which parameters are no coupling, in a slab or in a sheet."""
+        return np.array([each.is_diagonal for each in self.declared], bool)
 
     @cached_property
     def is_magnetic(self) -> bool:
@@ -156,7 +163,7 @@ class Model:
 
     def medium(self, values: Complex) -> Medium:
         """M for `values[..., parameter]`."""
-        entries: Entries = {(i, i): 1 for i in range(6)}
+        entries: Entries = {(i, i): self.EMPTY for i in range(6)}
         for i, each in enumerate(self.declared):
             value = values[..., i]
             if self.is_squared and each.name == self.signed:
@@ -180,6 +187,11 @@ class Model:
         g = self.medium(values).system(Incidence.at(np.ones(1)))
         trace = sum(entry * g.get((j, i), 0) for (i, j), entry in g.items())  # of G²
         return np.asarray(np.zeros(values.shape[:-1], complex) + trace / 4)
+
+    def in_plane(self, values: Complex, frequency_hz: Real) -> Complex:
+        """The mean of M's electric entries along x and y. For any sheet it is a χ in metres."""
+        entries = self.medium(values).entries
+        return np.asarray((entries[0, 0] + entries[1, 1]) / 2, complex)
 
     def part(self, values: Complex) -> Callable[[float], Part]:
         """The sample as a part of a stack, given its thickness in metres."""

@@ -205,7 +205,7 @@ def _extracted(
 def _excess_score(joint: Outcome, final: Outcome) -> tuple[float, float]:
     """Return an `Extraction`'s misfit and complexity. Broken causality counts as a large misfit."""
     problem, evidence = joint.problem, joint.solution.evidence
-    odd = ("foster",) if evidence else ("misfit", "gain")  # a sheet has no score
+    odd = ("foster",) if evidence else ("misfit", "gain", "foster")  # a sheet has no score
     raised = [each.flags[name] for each in (joint, final) for name in odd]
     is_odd = np.mean(np.any(raised, axis=0)) > ODD_SHARE
     is_tested = spare_equations(problem.model, poses_of(problem.data)) > 0

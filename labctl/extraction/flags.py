@@ -107,8 +107,8 @@ FLAGS = {
     ),
     "foster": Flag(
         False,
-        "ωε′ or ωμ′ falls with frequency where no loss accounts for it, against Foster's theorem. "
-        "Suspect the branch, the planes or spatial dispersion.",
+        "ωε′, ωμ′ or a sheet's susceptance falls with frequency where no loss accounts for it, "
+        "against Foster's theorem. Suspect the branch, the planes or spatial dispersion.",
     ),
     "negative_index": Flag(
         False,

@@ -6,15 +6,17 @@ from itertools import product
 
 from labctl.errors import InputError
 from labctl.extraction.declaration import Model, ModelParameter
-from labctl.extraction.structures import METRES, ImpedanceModel, SusceptibilityModel
+from labctl.extraction.structures import ImpedanceModel, SusceptibilityModel
 
 __all__ = [
     "AUTO",
     "BIANISOTROPIC",
+    "BIANISOTROPIC_METASURFACE",
     "BLOCH",
     "DIELECTRIC_TENSOR",
     "LAYERS",
     "METASURFACE",
+    "METASURFACES",
     "MODELS",
     "NONE",
     "NRW",
@@ -88,14 +90,6 @@ SLABS = (
 SHEET = ImpedanceModel(
     "sheet", (ModelParameter("z_s", "Zs", tuple((i, i, -1j) for i in (EX, EY, EZ)), "Ω/sq"),)
 )
-METASURFACE = SusceptibilityModel(
-    "metasurface",
-    tuple(
-        ModelParameter(f"chi_{kind}_{x}", f"χ{kind},{x}", ((first + i, first + i, 1),), METRES)
-        for kind, first in (("ee", EX), ("mm", HX))
-        for i, x in enumerate("xyz")
-    ),
-)
 NRW = replace(_ISOTROPIC, name="nrw", baseline="nrw")
 DIELECTRIC_TENSOR = Model(
     "dielectric-tensor", _EPS_TENSOR, simpler=(_BIAXIAL_DIELECTRIC, _DIELECTRIC)
@@ -106,6 +100,9 @@ BIANISOTROPIC = Model(
     (*_EPS_TENSOR, _MU_X, _MU_Y, _MU_Z, *_MU_SYM, *_KAPPA_TENSOR),
     simpler=(_BIAXIAL_MAGNETIC, _ISOTROPIC, _DIELECTRIC),
 )
+METASURFACE = SusceptibilityModel.of("metasurface", _BIAXIAL_MAGNETIC)
+BIANISOTROPIC_METASURFACE = SusceptibilityModel.of("bianisotropic-metasurface", BIANISOTROPIC)
+METASURFACES = (METASURFACE.name, BIANISOTROPIC_METASURFACE.name)
 
 # These are used only when they are named.
 _OTHERS = (
@@ -124,6 +121,7 @@ _OTHERS = (
     BIANISOTROPIC,
     SHEET,
     METASURFACE,
+    BIANISOTROPIC_METASURFACE,
     NRW,
     replace(_ISOTROPIC, name="nrw-averaged", baseline="nrw-averaged"),
     replace(_OMEGA, name="omega-closed-form", baseline="closed-form"),

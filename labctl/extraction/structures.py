@@ -41,6 +41,9 @@ class ImpedanceModel(SheetModel):
     TRIALS = np.kron(np.logspace(-1, 6, 15), np.exp(1j * np.linspace(-1.5, 1.5, 5))).astype(complex)
     TYPICAL = FREE_SPACE_IMPEDANCE
 
+    def in_plane(self, values: Complex, frequency_hz: Real) -> Complex:
+        return np.asarray(FREE_SPACE_IMPEDANCE / (1j * wavenumber(frequency_hz) * values[..., 0]))
+
     def part(self, values: Complex) -> Callable[[float], Part]:
         return lambda _: Sheet(values[..., 0])
 
@@ -51,9 +54,24 @@ class SusceptibilityModel(SheetModel):
 
     TRIALS = np.append(0j, np.kron([1, 4, 20], np.exp(-1j * np.linspace(0.1, 3.04, 3))))
     TYPICAL = 0.1
+    EMPTY = 0
+
+    @classmethod
+    def of(cls, name: str, slab: Model) -> "SusceptibilityModel":
+        """Return the sheet that has a susceptibility in the places of each parameter of a slab."""
+        simpler = tuple(cls.of(f"{each.name} sheet", each) for each in slab.simpler)
+        return cls(name, tuple(map(_susceptibility, slab.declared)), simpler=simpler)
 
     def part(self, values: Complex) -> Callable[[float], Part]:
         return partial(Metasurface, self.medium(values))
+
+
+def _susceptibility(parameter: ModelParameter) -> ModelParameter:
+    """Turn eps_x into chi_ee_x, mu_xy_sym into chi_mm_xy, and kappa_zy into chi_kappa_zy."""
+    kind, *axes = parameter.name.split("_")[:2]
+    key, letters = {"eps": ("ee", "ee"), "mu": ("mm", "mm")}.get(kind, (kind, parameter.label[0]))
+    name, label = "_".join(["chi", key, *axes]), ",".join([f"χ{letters}", *axes])
+    return ModelParameter(name, label, parameter.places, METRES)
 
 
 @dataclass(frozen=True)
@@ -100,6 +118,9 @@ class NonlocalModel(Model):
     @cached_property
     def signed(self) -> str | None:
         return self.plain.signed
+
+    def medium(self, values: Complex) -> Medium:
+        return self.local.medium(values[..., :-1])
 
     def values_of(self, medium: Medium) -> Complex:
         values = self.local.values_of(medium)

@@ -14,11 +14,12 @@ from labctl.data.schemas.dataset import Dataset, MeasurementSpec
 from labctl.data.schemas.fixtures import Fixture
 from labctl.data.units import LENGTH
 from labctl.errors import InputError
+from labctl.extraction.models import METASURFACES
 from labctl.loading.companions import family
 from labctl.physics.incidence import SPEED_OF_LIGHT
 
 _ANGLES = ("theta", "phi")
-_NO_THICKNESS = ("sheet", "metasurface", "none", "layers")  # the models that need none
+_NO_THICKNESS = ("sheet", *METASURFACES, "none", "layers")  # the models that need none
 
 
 class Sources:

@@ -37,7 +37,7 @@ def cascade(front: Complex, back: Complex) -> Complex:
 def cascade_entries(front: Entries, back: Entries) -> Entries:
     """Return `cascade` of sparse matrices. It is far quicker where neither couples TE and TM."""
     if any(i % 2 != j % 2 for i, j in (*front, *back)):
-        return entries_of(cascade_blocks(_blocks(front), _blocks(back)))
+        return entries_of(cascade_blocks(sparse_quadrants(front), sparse_quadrants(back)))
     s: Entries = {}
     for near, far in ((p, p + 2) for p in (TE, TM) if (p, p) in front and (p, p) in back):
         inner, outer = front[far, far], back[near, near]
@@ -55,7 +55,8 @@ def entries_of(blocks: Sequence[Block]) -> Entries:
     return {(r + i, c + j): x.entry(i, j) for (r, c), x in pairs for i in (0, 1) for j in (0, 1)}
 
 
-def _blocks(s: Entries) -> list[Block]:
+def sparse_quadrants(s: Entries) -> list[Block]:
+    """Return the `quadrants` of a sparse matrix."""
     return [
         Block(*(np.asarray(s.get((row + i, column + j), 0j)) for i, j in np.ndindex(2, 2)))
         for row, column in _CORNERS

@@ -1,15 +1,15 @@
 """Sheets that tell x from y, patch arrays, metasurfaces and wires; see docs/derivations.md."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from labctl.arrays import Complex, Real
 from labctl.physics.adl_sums import dipole_correction
-from labctl.physics.blocks import Block
 from labctl.physics.incidence import FREE_SPACE_IMPEDANCE, Incidence, cos_sin
-from labctl.physics.medium import Medium, Value
-from labctl.physics.network import cascade, from_quadrants
+from labctl.physics.medium import Entries, Medium, Value
+from labctl.physics.network import cascade, from_quadrants, sparse_quadrants
 from labctl.physics.stack import Layer, Part
 
 
@@ -62,36 +62,50 @@ class PatchArray:
 class Metasurface:
     """A sheet whose polarization per area is χ·(E, h), with the fields averaged over its sides.
 
-    These are the generalized sheet transition conditions, for a diagonal χ.
+    These are the generalized sheet transition conditions.
     """
 
     medium: Medium  # χ in metres, laid out as M is
     thickness: float = 0.0  # m between the planes; the sheet lies half way
 
     def s(self, wave: Incidence) -> Complex:
-        ex, ey, ez, hx, hy, hz = (self.medium.entries[i, i] for i in range(6))
-        (cos, sin), c, tilt = cos_sin(wave.phi), wave.cos_theta, wave.sin_theta**2
+        # (I − X)/(I + X) takes the even and the odd waves that arrive to those that leave.
+        x, delay = sheet_response(self.medium, wave), np.exp(-1j * wave.kz * self.thickness)
+        a, b, c, d = sparse_quadrants(x)
+        odd = d.plus(1).inverse()
+        if all(row // 2 == column // 2 for row, column in x):
+            even = a.plus(1).inverse()
+            r, t = (even - odd) * delay, (even + odd).plus(-1) * delay
+            return from_quadrants(r, t, t, r)
+        even = (a - b @ odd @ c).plus(1).inverse()
+        to_even, to_odd = even @ b @ odd * -1, odd @ c @ even * -1
+        odd = odd - to_odd @ b @ odd
+        r, t = even - odd, (even + odd).plus(-1)
+        of_r, of_t = to_even - to_odd, to_even + to_odd
+        return from_quadrants(*(x * delay for x in (r + of_r, t - of_t, t + of_t, r - of_r)))
 
-        def passed(te: Value | Real, cross: Value | Real, tm: Value | Real) -> Block:
-            """Return (I − X)/(I + X), delayed by the air around the sheet."""
-            a, b, d = (np.asarray(0.5j * wave.k0 * x, complex) for x in (te, cross, tm))
-            ratio = (Block(a, b, b, d).plus(1).inverse() * 2).plus(-1)
-            return ratio * np.exp(-1j * wave.kz * self.thickness)
 
-        # Equal waves from both sides leave only Ex, Ey and hz on the sheet, and opposite ones
-        # leave the other three. They give T + R and T − R.
-        even = passed(
-            (ex * sin**2 + ey * cos**2 + hz * tilt) / c,
-            (ey - ex) * sin * cos,
-            (ex * cos**2 + ey * sin**2) * c,
-        )
-        odd = passed(
-            (hx * cos**2 + hy * sin**2) * c,
-            (hx - hy) * sin * cos,
-            (hx * sin**2 + hy * cos**2 + ez * tilt) / c,
-        )
-        r, t = (even - odd) * 0.5, (even + odd) * 0.5
-        return from_quadrants(r, t, t, r)
+def sheet_response(chi: Medium, wave: Incidence) -> Entries:
+    """Return X = (jk0/2)·Vᵀ·χ·V, for the even and then the odd waves in TE and TM.
+
+    V holds their fields on the sheet. Even waves arrive alike from both sides, and leave only Ex,
+    Ey and hz there. Odd ones arrive with opposite signs, and leave the other three.
+    """
+    (cos, sin), root = cos_sin(wave.phi), np.sqrt(wave.cos_theta)
+    normal = wave.sin_theta / root
+    fields = (
+        {0: -sin / root, 1: cos * root},
+        {0: cos / root, 1: sin * root},
+        {3: -normal},
+        {2: -cos * root, 3: -sin / root},
+        {2: -sin * root, 3: cos / root},
+        {0: normal},
+    )
+    x: Entries = {}
+    for (row, column), value in chi.entries.items():
+        for (i, left), (j, right) in product(fields[row].items(), fields[column].items()):
+            x[i, j] = x.get((i, j), 0) + value * (0.5j * wave.k0 * left * right)
+    return x
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def best_described(
 ) -> tuple[Extraction, str | None]:
     """Return the extraction to give, and a note if the data contradict their description."""
     stated = _Stated(dataset, found, load)
-    if (dataset.is_uncorrected or stated.is_lattice) and not stated.jumps:
+    if dataset.is_uncorrected and not stated.jumps:
         return found, None
     if changes := _advisable(stated):
         return found, _advice(changes)
@@ -76,7 +76,7 @@ def best_described(
             "the model does not explain the data with it either. Check the thickness, the planes "
             "and the model."
         )
-    return stated.corrected(), None
+    return found if stated.is_lattice else stated.corrected(), None
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,12 @@ class _Stated:
             return []
         parts = self.dataset, data, found.result
         every = *conventions(*parts), *other_models(*parts)
+        if self.is_lattice and not self.jumps:  # but no structure makes time run backward
+            every = tuple(x for x in every if x.key == "time_convention")
+        poses = {(abs(each.theta), each.surroundings) for each in data.observations}
+        if self._ranking.model.is_sheet and [around for _, around in poses] == [None]:
+            # Another impedance around a bare sheet only scales its values, and so cannot show.
+            every = tuple(x for x in every if x.key not in ("reference_impedance", "fixture"))
         return [x for x in every if x.price < excess or (may_hide and (x.is_plain or x.is_rough))]
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 from labctl.arrays import Mask, Real
 from labctl.data.schemas.dataset import DATASET_FILE
-from labctl.extraction.models import METASURFACE, SHEET
+from labctl.extraction.models import METASURFACES, SHEET
 from labctl.extraction.response import KINDS, is_notable
 from labctl.extraction.result import Result
 from labctl.report.plots.figures import runs
@@ -233,7 +233,7 @@ def convention(summary: Summary) -> str:
             "Time factor exp(+jωt): the sheet's impedance is R + jX in ohms per square, so loss is "
             "a positive real part, and a positive imaginary part is inductive."
         )
-    if summary["model"] == METASURFACE.name:
+    if summary["model"] in METASURFACES:
         return "Time factor exp(+jωt): loss is a negative imaginary part. Each χ is in metres."
     return f"{summary['convention']} " + _LOSS
 

@@ -22,7 +22,7 @@ def expected(folder, model, rough, **changes):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_has_a_forecast(tmp_path, name):
     rough = {"sheet": {"resistance": 240}} if MODELS[name].is_sheet else {"eps": "2.5-0.1j"}
-    rough = {"metasurface": {"chi_ee": "2 mm"}} if name == "metasurface" else rough
+    rough = {"metasurface": {"chi_ee": "2 mm"}} if "metasurface" in name else rough
     deviations = expected(tmp_path, name, rough | ({"xi0": 0.1} if "omega" in name else {}))
     assert tuple(deviations) == MODELS[name].parameters
     assert all(0 < sd < (2 if MODELS[name].is_sheet else 0.02) for sd in deviations.values())

@@ -128,7 +128,7 @@ def test_a_guide_has_no_note_on_a_plane_wave(tmp_path):
 def test_every_model_is_fitted_through_the_beam(model):
     sizes = np.sqrt(np.arange(len(model.declared)) + 2) % 1
     values = np.where(model.diagonal, 1.2 + sizes - 0.05j, 0.2 * sizes)
-    values = {"sheet": values + 300, "metasurface": values / 50}.get(model.name, values)
+    values = values + 300 if model.name == "sheet" else values / (50 if model.is_sheet else 1)
     part, f = model.part(values)(4e-3 * (not model.is_sheet)), F[::2]
     observations = []
     for theta, phi in [(0, 0), (40, 0), (40, 90)]:

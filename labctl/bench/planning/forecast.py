@@ -26,7 +26,7 @@ from labctl.data.units import LENGTH
 from labctl.errors import InputError
 from labctl.extraction.fit.bordered import at_truth
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.models import METASURFACE, SHEET
+from labctl.extraction.models import METASURFACES, SHEET
 from labctl.extraction.noise import ASSUMED_NOISE
 from labctl.extraction.uncertainty.budget import assess
 from labctl.measurement.observations import Observation, Observations
@@ -206,7 +206,7 @@ def best_poses(config: Config) -> Config | None:
 
 _ROUGH: dict[str, tuple[type, str]] = {
     SHEET.name: (Sheet, "{sheet: {resistance: 240}}"),
-    METASURFACE.name: (Metasurface, "{metasurface: {chi_ee: 2 mm}}"),
+    **dict.fromkeys(METASURFACES, (Metasurface, "{metasurface: {chi_ee: 2 mm}}")),
 }
 
 

@@ -55,7 +55,7 @@ from labctl.errors import InputError
 from labctl.extraction.models import (
     AUTO,
     LAYERS,
-    METASURFACE,
+    METASURFACES,
     MODELS,
     Model,
     model_named,
@@ -310,7 +310,7 @@ class Dataset(Document, NonlocalKey):
                 f"only free space has a beam, and the fixture is {self.fixture}; remove it",
                 "beam" if self.beam else "fit",
             )
-        if self.model == METASURFACE.name and "thickness" in self.fit:
+        if self.model in METASURFACES and "thickness" in self.fit:
             raise Misplaced("a metasurface has no thickness to fit; remove thickness here", "fit")
         if self.sample.period and not self.fixture.is_free_space:
             raise Misplaced(

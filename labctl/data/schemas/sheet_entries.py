@@ -1,6 +1,7 @@
 """The schema of a stack's entries of no thickness: sheets, patch arrays and metasurfaces."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from labctl.data.schemas.adl import WIDEST_GAP, Dielectric
 from labctl.data.schemas.documents import Lower, Misplaced, Section
 from labctl.data.schemas.law_entries import LawEntry, Scalar, for_each_axis
 from labctl.data.units import LENGTH, RESISTANCE, Dimension, Length, Thickness, parse_complex
+from labctl.extraction.models import BIANISOTROPIC_METASURFACE, ModelParameter
 from labctl.physics.adl_sums import NARROWEST_GAP
 from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
 from labctl.physics.medium import Medium
@@ -152,13 +154,39 @@ def _in_metres(given: Any) -> Any:
     return given
 
 
-_Susceptibilities = Annotated[
-    tuple[Annotated[Scalar, BeforeValidator(_in_metres)], ...], BeforeValidator(for_each_axis)
-]
+_Susceptibility = Annotated[Scalar, BeforeValidator(_in_metres)]
+_Susceptibilities = Annotated[tuple[_Susceptibility, ...], BeforeValidator(for_each_axis)]
+
+_COUPLINGS = [each for each in BIANISOTROPIC_METASURFACE.declared if not each.is_diagonal]
+if TYPE_CHECKING:
+    _Couplings = Section
+else:
+    _Couplings = create_model(
+        "SurfaceCouplings",
+        __base__=Section,
+        **{each.name: (_Susceptibility, LawEntry()) for each in _COUPLINGS},
+    )
 
 
-class Susceptibilities(Section):
-    """A metasurface's susceptibilities along x, y and z, in metres."""
+def stated_medium(
+    section: Section,
+    diagonal: tuple[Sequence[LawEntry], Sequence[LawEntry]],
+    couplings: Iterable[ModelParameter],
+    frequency_hz: Real,
+) -> Medium:
+    """Return M from its electric and magnetic diagonal, and the couplings that a section states."""
+    electric, magnetic = ([law.briefly(frequency_hz) for law in laws] for laws in diagonal)
+    entries = dict(Medium.of(electric, magnetic).entries)
+    for parameter in couplings:
+        if parameter.name in section.model_fields_set:
+            value = getattr(section, parameter.name).briefly(frequency_hz)
+            for row, column, factor in parameter.places if value.any() else ():
+                entries[row, column] = entries.get((row, column), 0) + factor * value
+    return Medium(entries)
+
+
+class Susceptibilities(_Couplings):
+    """A metasurface's susceptibilities along x, y and z, and its couplings, in metres."""
 
     chi_ee: _Susceptibilities = (LawEntry(),) * 3
     chi_mm: _Susceptibilities = (LawEntry(),) * 3
@@ -170,9 +198,13 @@ class Susceptibilities(Section):
             raise ValueError("give chi_ee or chi_mm, like chi_ee: [2.4 mm, 2.4 mm, 1.5 mm]")
         return self
 
+    @property
+    def laws(self) -> list[LawEntry]:
+        return [*self.chi_ee, *self.chi_mm, *(getattr(self, each.name) for each in _COUPLINGS)]
+
     def at(self, frequency_hz: Real) -> Metasurface:
-        ee, mm = ([law.briefly(frequency_hz) for law in x] for x in (self.chi_ee, self.chi_mm))
-        return Metasurface(Medium.of(ee, mm), self.thickness)
+        chi = stated_medium(self, (self.chi_ee, self.chi_mm), _COUPLINGS, frequency_hz)
+        return Metasurface(chi, self.thickness)
 
     def warnings(self, frequency_hz: Real) -> list[str]:
         found = []
@@ -181,7 +213,7 @@ class Susceptibilities(Section):
                 "This metasurface has gain. With exp(+jωt), loss is a negative imaginary part, as "
                 "in 2.4-0.1j mm."
             )
-        largest = max(abs(law.inf) for law in (*self.chi_ee, *self.chi_mm))
+        largest = max(abs(law.inf) for law in self.laws)
         if largest * wavenumber(frequency_hz).min() > _MOST_SUSCEPTIBILITY:
             found.append(
                 f"A susceptibility of {largest:.3g} m reflects almost everything. A number with no "

@@ -31,6 +31,7 @@ from labctl.data.schemas.sheet_entries import (
     NonlocalKey,
     Patches,
     Susceptibilities,
+    stated_medium,
     wire_axis,
 )
 from labctl.data.stored_result import NamedResult
@@ -58,7 +59,10 @@ Matrix = Annotated[tuple[Annotated[tuple[Scalar, ...], _Six], ...], _Six]
 
 # Each model's parameters off the diagonal of M are keys of a layer, under their own names.
 _COUPLINGS = {
-    each.name: each for model in MODELS.values() for each in model.declared if not each.is_diagonal
+    each.name: each
+    for model in MODELS.values()
+    for each in model.declared
+    if not (each.is_diagonal or model.is_sheet)
 }
 if TYPE_CHECKING:
     _Couplings = Section
@@ -242,7 +246,7 @@ class StackPart(_Couplings):
         couplings = (getattr(self, name) for name in _COUPLINGS)
         laws = chain(self.eps, self.mu, couplings, *(self.matrix or ()))
         if self.metasurface:
-            laws = chain(self.metasurface.chi_ee, self.metasurface.chi_mm)
+            laws = chain(self.metasurface.laws)
         return sum(len(law.lorentz) + len(law.debye) + len(law.drude) for law in laws)
 
     def require_known(self, frequency_hz: Real) -> None:
@@ -287,14 +291,7 @@ class StackPart(_Couplings):
         if self.matrix:
             rows = np.array([[law.at(frequency_hz) for law in row] for row in self.matrix])
             return Medium.from_matrix(np.moveaxis(rows, -1, 0))
-        eps, mu = ([law.briefly(frequency_hz) for law in laws] for laws in (self.eps, self.mu))
-        entries = dict(Medium.of(eps, mu).entries)
-        for name, parameter in _COUPLINGS.items():
-            if name in self.model_fields_set:
-                value = getattr(self, name).briefly(frequency_hz)
-                for row, column, factor in parameter.places if value.any() else ():
-                    entries[row, column] = entries.get((row, column), 0) + factor * value
-        return Medium(entries)
+        return stated_medium(self, (self.eps, self.mu), _COUPLINGS.values(), frequency_hz)
 
 
 def require_few_layers(entries: Sequence[StackPart], points: int, poses: int = 1) -> None:

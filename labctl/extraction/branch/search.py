@@ -8,14 +8,12 @@ import numpy as np
 
 from labctl.arrays import Complex, Index, Real, spread_over
 from labctl.extraction.branch.modes import Mode
-from labctl.extraction.branch.refit_outliers import refit_from_neighbours
 from labctl.extraction.branch.starts import Starts
 from labctl.extraction.branch.starts.pivots import isotropic_values
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import Fit, chi_squared, fit
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.structures import SheetModel, unit_sizes
 
 _ANCHORS = (0.1, 0.5, 0.9)  # where in the band the media are tried
 _STEPS = 64  # across the band
@@ -23,7 +21,6 @@ _TRIALS = 900  # at each anchor
 _MAX_TRACKS = 80  # from each anchor
 _MAX_TESTED_TRACKS = 12  # where spare equations have already ranked them
 _HIGHEST_INDEX = 11.0
-_SHEET_POINTS = 4000  # of all trials at once, which bounds the memory
 
 
 def searched_start(problem: Problem, sd: Real) -> Starts:
@@ -72,33 +69,6 @@ def nearest_trials(problem: Problem, sd: Real) -> Complex:
     trials = _trial_media(problem)
     cost = chi_squared(problem, sd, trials[:, None].repeat(len(sd), axis=1), problem.points)
     return trials[cost.argsort(axis=0)[:_MAX_TESTED_TRACKS]]
-
-
-def fit_sheet(problem: Problem, sd: Real) -> Fit:
-    """Fit a sheet. It has no branches, so the nearest trial of each parameter leads to it."""
-    model, points = problem.model, problem.points
-    assert isinstance(model, SheetModel)
-    sizes = unit_sizes(model.declared, problem.data.frequency_hz)
-    at_once = max(1, _SHEET_POINTS // len(points))
-
-    def from_nearest_trials(start: Complex) -> Fit:
-        for i, size in enumerate(sizes.T):
-            costs: list[Real] = []
-            for first in range(0, len(model.TRIALS), at_once):
-                trials = model.TRIALS[first : first + at_once, None] * size
-                values = np.repeat(start[None], len(trials), axis=0)
-                values[..., i] = trials
-                costs.extend(chi_squared(problem, sd, values, points))
-            start[:, i] = model.TRIALS[np.argmin(costs, axis=0)] * size
-        return fit(problem, sd, start, points)
-
-    best = from_nearest_trials(np.zeros(sizes.shape, complex))
-    if len(model.parameters) > 1:  # the first were chosen before the others were known
-        empty = fit(problem, sd, np.zeros(sizes.shape, complex), points)
-        for other in (from_nearest_trials(best.values.copy()), empty):
-            best.adopt(points, other, other.cost < best.cost)
-        refit_from_neighbours(problem, sd, best)
-    return best
 
 
 def _trial_media(problem: Problem) -> Complex:

@@ -11,7 +11,8 @@ from labctl.extraction.branch.evidence import Evidence
 from labctl.extraction.branch.modes import Mode, find_modes, weakest_transmission
 from labctl.extraction.branch.nonlocal_start import fit_beta, local_problem
 from labctl.extraction.branch.refit_outliers import reconsider, refit_from_neighbours, rescue
-from labctl.extraction.branch.search import fit_sheet, searched_start
+from labctl.extraction.branch.search import searched_start
+from labctl.extraction.branch.sheet_fit import fit_sheet
 from labctl.extraction.branch.starts import Starts
 from labctl.extraction.branch.starts.general import closed_form_starts
 from labctl.extraction.fit.determinacy import poses_of, spare_equations

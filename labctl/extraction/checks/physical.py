@@ -8,7 +8,14 @@ import numpy as np
 from labctl.arrays import Complex, Mask, Real, spread_over
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import Model
-from labctl.extraction.thresholds import NOTABLE_IMBALANCE, SIGNIFICANT, UNSEEN_LOSS
+from labctl.extraction.thresholds import (
+    GROSS_RESIDUAL,
+    NOTABLE_IMBALANCE,
+    RIPPLE,
+    SIGNIFICANT,
+    UNSEEN_LOSS,
+)
+from labctl.physics.incidence import wavenumber
 from labctl.physics.medium import Medium, dense
 
 _FOSTER_BINS = 100
@@ -52,17 +59,26 @@ def _among(medium: Medium, fields: list[int]) -> Complex:
 def breaks_foster(
     model: Model, frequency_hz: Real, values: Complex, sd: Complex, valid: Mask
 ) -> Mask:
-    """Return where f·x′ falls, for any ε or μ, faster than its loss explains by Kramers–Kronig."""
+    """Return where f·x′ falls, for any ε or μ, faster than its loss explains by Kramers–Kronig.
+
+    Of a sheet, only χee in its plane is held to that. Eddy currents make the others negative.
+    """
     raised = np.zeros(len(valid), bool)
-    columns = model.diagonal
-    if valid.sum() < 3 or not any(columns):
+    if model.is_sheet:
+        values, sd = _in_plane(model, frequency_hz, values, sd)
+        # A slight error of phase changes the sign for a sheet that is nearly air, or nearly metal.
+        load = abs(values[:, 0]) * wavenumber(frequency_hz) / 2
+        valid = valid & (load > RIPPLE) & (load < 1 / GROSS_RESIDUAL)
+    else:
+        values, sd = values[:, model.diagonal], sd[:, model.diagonal]
+    if valid.sum() < 3 or not values.size:
         return raised
     rows = np.flatnonzero(valid)
     edges = spread_over(len(rows) + 1, _FOSTER_BINS + 1)
     counts = np.diff(edges)[:, None]
     f, x, spread = (
         np.add.reduceat(each[rows], edges[:-1]) / counts
-        for each in (frequency_hz[:, None], values[:, columns], sd[:, columns].real)
+        for each in (frequency_hz[:, None], values, sd.real)
     )
     step, loss = np.diff(np.log(f), axis=0), np.maximum(-x.imag, 0)
     slope = np.diff(f * x.real, axis=0) / np.diff(f, axis=0)
@@ -74,6 +90,14 @@ def breaks_foster(
     for first in np.flatnonzero(falls[1:] & falls[:-1]):
         raised[rows[edges[first] : edges[first + 3]]] = True
     return raised
+
+
+def _in_plane(
+    model: Model, frequency_hz: Real, values: Complex, sd: Complex
+) -> tuple[Complex, Complex]:
+    """Return a sheet's χee in its plane and the deviation of that, as [frequency, 1]."""
+    chi, moved = (model.in_plane(x, frequency_hz)[:, None] for x in (values, values + abs(sd)))
+    return chi, abs(moved - chi) + 0j
 
 
 def _dispersion_from_loss(frequency_hz: Real, loss: Real) -> Real:

@@ -58,10 +58,12 @@ def entry(curves: Curves, laws: Laws, thickness: float) -> str:
             lines += [f"{key}:", *(f"  - {written[x] if x else 1}" for x in axes)]
         elif axes[0]:
             lines.append(f"{key}: {written[axes[0]]}")
+    couplings = (x for x in written if not (x.is_diagonal or isinstance(x, Beta)))
+    lines += [f"{each.name}: {written[each]}" for each in couplings]
     if is_surface:
         lines = ["metasurface:", *(f"  {line}" for line in lines)]
-    lines += [f"nonlocal: {each.axis}" for each in written if isinstance(each, Beta)]
-    lines += [f"{each.name}: {text}" for each, text in written.items() if not each.is_diagonal]
+    for beta in (each for each in written if isinstance(each, Beta)):
+        lines += [f"nonlocal: {beta.axis}", f"{beta.name}: {written[beta]}"]
     return "- " + "\n  ".join(lines)
 
 

@@ -114,7 +114,7 @@ def _seen_at_once(model: Model, poses: tuple[PoseCoverage, ...]) -> Complex:
     neither its sign nor, while it is small, its size.
     """
     problem, values = generic_slab(model, poses)
-    return _seen(problem, values * model.diagonal)
+    return _seen(problem, values * model.on_diagonal)
 
 
 def rank(model: Model, poses: Sequence[PoseCoverage]) -> int:
@@ -139,7 +139,7 @@ def fitted_part(model: Model, poses: Sequence[PoseCoverage]) -> Model:
         require_determined(model, poses)
     seen = _seen_at_once(model, tuple(poses))
     kept: list[int] = []
-    for i in np.argsort(~model.diagonal, kind="stable").tolist():
+    for i in np.argsort(~model.on_diagonal, kind="stable").tolist():
         if np.linalg.matrix_rank(seen[:, [*kept, i]], tol=_DISTINCT) > len(kept):
             kept.append(i)
     declared = tuple(model.declared[i] for i in sorted(kept))

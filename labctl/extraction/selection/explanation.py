@@ -11,6 +11,7 @@ import numpy as np
 from labctl.arrays import Real, spread_over
 from labctl.extraction.branch.evidence import Evidence
 from labctl.extraction.branch.solve import WELL_TESTED, FirstChoice, coarse_solve
+from labctl.extraction.checks.physical import breaks_foster
 from labctl.extraction.fit.bordered import FEWEST_POINTS, Estimate, solve
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.fit.fitter import chi_squared
@@ -21,7 +22,7 @@ from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.models import Model
 from labctl.extraction.selection.position import largest_shift
 from labctl.extraction.selection.thresholds import USUAL_GUESS
-from labctl.extraction.thresholds import MAX_LENGTH_ERROR, PRICE
+from labctl.extraction.thresholds import COMPLETE, MAX_LENGTH_ERROR, PRICE
 from labctl.extraction.uncertainty.budget import exceeds_chance
 from labctl.measurement.model import Measurement
 from labctl.measurement.unknowns import AXES, POSITION, THICKNESS
@@ -93,6 +94,9 @@ class Explanation:
         """The score in units of χ², with the price of all that differs from what was stated."""
         is_turned = bool(self.measurement.value_of(AXES))
         price = price_of_axes(self.model, is_turned) + price_of_lengths(self.measurement)
+        if self.model.is_sheet:  # the other time convention gives it no gain, but a negated χ
+            f, values = self.evidence.frequency_hz, self.estimate.values
+            price += COMPLETE * breaks_foster(self.model, f, values, 0 * values, f > 0).mean()
         return self.evidence.score + self.evidence.implausibility(self.is_tested) + price
 
     @cached_property

@@ -12,7 +12,14 @@ from labctl.extraction.fit.determinacy import PoseCoverage, is_determined, poses
 from labctl.extraction.fit.fitter import fit
 from labctl.extraction.fit.pose_subset import pose_subset
 from labctl.extraction.fit.problem import Problem
-from labctl.extraction.models import BIANISOTROPIC, DIELECTRIC_TENSOR, MODELS, Model
+from labctl.extraction.models import (
+    BIANISOTROPIC,
+    BIANISOTROPIC_METASURFACE,
+    DIELECTRIC_TENSOR,
+    METASURFACE,
+    MODELS,
+    Model,
+)
 from labctl.extraction.thresholds import NOTABLE_RESIDUAL, RIPPLE
 
 # Of the residual. More parameters always take up some of a bench's errors, or of a lattice's.
@@ -63,11 +70,16 @@ def tried_wider(wider: Model | None, fitted: Estimate) -> Trial | None:
 def symmetry_note(fitted: Estimate) -> str | None:
     """Name the symmetry that the data break, and the smallest model that then fits far better."""
     model = fitted.problem.model
-    if not model.is_slab or model.baseline or not model.is_reciprocal or model.has_two_media:
+    if (
+        not (model.is_slab or model is METASURFACE)
+        or model.baseline
+        or not model.is_reciprocal
+        or model.has_two_media
+    ):
         return None
     for wider in _wider_models(model, poses_of(fitted.problem.data)):
         trial = tried_wider(wider, fitted)
-        if not trial or trial.share > (_CLEARLY_LESS if wider is BIANISOTROPIC else MUCH_LESS):
+        if not trial or trial.share > (_CLEARLY_LESS if wider.is_magnetic else MUCH_LESS):
             continue
         if kinds := _broken(trial, model):
             return (
@@ -79,7 +91,9 @@ def symmetry_note(fitted: Estimate) -> str | None:
 
 
 def _wider_models(model: Model, poses: list[PoseCoverage]) -> Iterator[Model]:
-    if not (model.is_whole_tensor and model.is_magnetic):
+    if model.is_sheet:
+        yield BIANISOTROPIC_METASURFACE
+    elif not (model.is_whole_tensor and model.is_magnetic):
         if (tilted := tilted_model(poses)) and tilted is not model:
             yield tilted
         yield BIANISOTROPIC
@@ -90,7 +104,7 @@ def _broken(trial: Trial, narrow: Model) -> list[str]:
     problem, wider = trial.problem, trial.problem.model
     held = wider.values_of(narrow.medium(narrow.values_of(wider.medium(trial.values))))
     changes = problem.jacobian(trial.values, problem.points) * (trial.values - held).T[:, None]
-    effects = np.median(_rms(changes, axis=1), axis=1) * ~wider.diagonal
+    effects = np.median(_rms(changes, axis=1), axis=1) * ~wider.on_diagonal
     kinds: dict[str, list[str]] = {}
     for each, effect in zip(wider.declared, effects, strict=True):
         if effect > max(trial.level, _MINOR * effects.max()):

@@ -9,7 +9,8 @@ from labctl.report.wording import Summary, with_sd
 
 _CLEAR = 4  # standard deviations
 _SHARE = 0.05  # of the valid points, so that a narrow resonance counts and chance does not
-_BLOCKS = {"ε": (0, 0), "μ": (3, 3), "κ": (0, 3)}  # where each begins in M
+# Where each matrix begins in M, and its names for a slab and for a sheet.
+_BLOCKS = {(0, 0): ("ε", "χee (m)"), (3, 3): ("μ", "χmm (m)"), (0, 3): ("κ", "χκ (m)")}
 
 
 def is_whole_tensor(model: str) -> bool:
@@ -33,22 +34,22 @@ def hidden_names(result: Result) -> list[str]:
 
 def matrices_html(facts: Summary, at: Summary) -> str:
     """Return ε, μ and κ as 3×3 tables, with a row for the real and for the imaginary parts."""
-    declared = MODELS[facts["model"]].declared
-    cells = {(i, j): at["parameters"][x.name] for x in declared for i, j, _ in x.places}
+    model = MODELS[facts["model"]]
+    cells = {(i, j): at["parameters"][x.name] for x in model.declared for i, j, _ in x.places}
 
     def text(each: Summary, part: str) -> str:
         number = with_sd(each[part], each[f"{part}_sd"])
         return number if each["valid"] or number == "undetermined" else f"{number} (not valid)"
 
     tables = []
-    for label, (top, left) in _BLOCKS.items():
+    for (top, left), labels in _BLOCKS.items():
         if (top, left) in cells:
             rows = [
                 (axis, name, *(text(cells[top + i, left + j], part) for j in range(3)))
                 for part, name in (("re", "real"), ("im", "imaginary"))
                 for i, axis in enumerate("xyz")
             ]
-            tables.append(table((label, "", "x", "y", "z"), rows, "values"))
+            tables.append(table((labels[model.is_sheet], "", "x", "y", "z"), rows, "values"))
     return "".join(tables) + "".join(map(paragraph, principal_lines(at)))
 
 
