@@ -132,7 +132,7 @@ class Measurement:
         first = 0
         for here, seen in zip(self.placements, faces.observations, strict=True):
             columns, factor = first + np.arange(seen.measured.sum()), here.factor
-            first += len(columns)
+            first, s = first + len(columns), sample.s(here)
             for unknown, parts in zip(unknowns, found, strict=True):
                 if not unknown.affects(here.sweep):
                     continue
@@ -140,10 +140,8 @@ class Measurement:
                 if unknown.kind.of_layer:  # its changes add up, so the others can stay
                     there = unknown.kind.formula(here, step)
                 else:
-                    there = self._placement(
-                        here.sweep, replace(unknown, value=unknown.value + step)
-                    )
-                s = sample.s(here)
+                    other = replace(unknown, value=unknown.value + step)
+                    there = self._placement(here.sweep, other)
                 moved = s * (there.factor / factor)
                 if there.beam != here.beam:
                     moved += through_horns(sample, there) - through_horns(sample, here)
