@@ -17,6 +17,7 @@ _READING = (
 # It prints its clock at the start, at the last sweep and at the end, and its peak of memory in kB.
 _RUN = """
 import json, pathlib, sys, time, labctl
+import pandas  # which a series would load only after its report is written
 clock, run = getattr(time, sys.argv[1]), labctl.run
 times = [clock(), 0]
 def tell(line):
@@ -60,8 +61,9 @@ def places(timer: Timer) -> Iterator[str]:
 
 
 def last_wait(timer: Timer) -> Iterator[str]:
-    """Time the end of a map whose axes move five times as fast as real ones."""
+    """Time the end of a map of 15 places, whose axes move ten times as fast as real ones."""
     single = _mapped(timer, {"series": None})[1]
-    for name, every in {"after each row": 5, "only at the end": None}.items():
-        wait = _mapped(timer, {"series.reference_every": every, "simulation.time_scale": 0.2})[1]
-        yield f"25 places, references {name}: {wait:.1f} s, {wait / single:.1f} times one sample's"
+    keys = {"series.y": "0 to 20 mm by 10 mm", "simulation.time_scale": 0.1}
+    for name, every in {"after each": 1, "after every three": 3, "only at the end": None}.items():
+        wait = _mapped(timer, keys | {"series.reference_every": every})[1]
+        yield f"references {name}: {wait:.1f} s, {wait / single:.1f} times one sample's"
