@@ -40,13 +40,14 @@ from labctl.data.schemas.limit_lines import LimitLines, ReportFrequencies
 from labctl.data.schemas.limited_quantities import known_name
 from labctl.data.schemas.measurement_record import LabFields, Text
 from labctl.data.schemas.poses import Polarization, Pose, Poses
+from labctl.data.schemas.sheet_entries import NonlocalKey, wired_model
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
 from labctl.data.schemas.stack_file import Layers
 from labctl.data.schemas.stack_values import exact
 from labctl.data.schemas.standards import PlateThickness, StatedGate
 from labctl.data.units import Angle, Thickness, plain_number
 from labctl.errors import InputError
-from labctl.extraction.models import AUTO, BLOCH, LAYERS, NONE, model_named
+from labctl.extraction.models import AUTO, BLOCH, LAYERS, NONE
 from labctl.physics.incidence import wavenumber
 
 CONFIG_FILE = "config.yaml"  # a run's copy
@@ -123,7 +124,7 @@ def _with_any_thickness(given: Any) -> Any:
     return {"thickness": "1 m", **given} if is_layer else given
 
 
-class Config(Document):
+class Config(Document, NonlocalKey):
     """A whole config file. docs/bench.md describes each key."""
 
     FORMAT = formats.CONFIG
@@ -214,7 +215,7 @@ class Config(Document):
                 "touchstone, and list those files in one dataset",
                 "model",
             )
-        model = model_named(self.model)
+        model = wired_model(self, self.model)
         if not (
             self.sample.thickness or self.model in (NONE, LAYERS) or (model and model.is_sheet)
         ):

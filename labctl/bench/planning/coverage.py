@@ -12,6 +12,7 @@ from labctl.bench.config.hardware import SIMULATED
 from labctl.bench.planning.limits import require_reachable
 from labctl.data.schemas.limit_lines import LimitLine, model_fault, plan_fault
 from labctl.data.schemas.poses import Pose
+from labctl.data.schemas.sheet_entries import wired_model
 from labctl.errors import InputError
 from labctl.extraction.fit.determinacy import (
     PoseCoverage,
@@ -39,7 +40,7 @@ _GRID_KEY = "calibration.wire_grid: true"
 
 def planned_model(config: Config) -> Model:
     """Return the config's model, or the simplest one if it names none."""
-    return model_named(config.model) or SLABS[0]
+    return wired_model(config, config.model) or SLABS[0]
 
 
 def distinct_poses(config: Config) -> list[Pose]:

@@ -28,12 +28,14 @@ from labctl.extraction.fit.bordered import at_truth
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import METASURFACES, SHEET
 from labctl.extraction.noise import ASSUMED_NOISE
+from labctl.extraction.structures import NonlocalModel
 from labctl.extraction.uncertainty.budget import assess
 from labctl.measurement.observations import Observation, Observations
 from labctl.physics.beam import Beam
 from labctl.physics.grating_lobes import first_lobe_hz
 from labctl.physics.incidence import IS_TRANSMISSION
-from labctl.physics.sheets import Metasurface
+from labctl.physics.medium import Value
+from labctl.physics.sheets import Metasurface, Nonlocal
 from labctl.physics.stack import Layer, Sheet
 
 TASK_S = 30.0  # allowed for each thing that the operator does
@@ -214,10 +216,16 @@ def _rough_values(config: Config, frequency_hz: Real) -> Complex:
     """Return the model's parameters for the rough sample, as [frequency, parameter]."""
     model, part = planned_model(config), config.rough and config.rough.at(frequency_hz)
     kind, example = _ROUGH.get(model.name, (Layer, "{eps: 2.5, mu: 1}"))
+    beta: Value = 1.0  # that of perfect wires, unless the rough sample states it
+    if isinstance(part, Nonlocal):
+        part, beta = part.part, part.beta
     if model is SHEET and isinstance(part, Sheet):
         values = np.asarray(part.impedance, complex)[..., None]
     elif isinstance(part, Layer | Metasurface) and type(part) is kind:
         values = model.values_of(part.medium)
     else:
         raise InputError(f"rough: for the model {model.name}, write it like {example}")
-    return np.broadcast_to(values, (len(frequency_hz), len(model.parameters))).copy()
+    values = np.broadcast_to(values, (len(frequency_hz), len(model.parameters))).copy()
+    if isinstance(model, NonlocalModel):
+        values[:, -1] = beta
+    return values

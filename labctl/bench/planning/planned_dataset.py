@@ -20,6 +20,7 @@ from labctl.errors import InputError
 from labctl.extraction.models import model_named
 
 _AS_WRITTEN = (
+    "nonlocal",
     "beam",
     "uncertainty",
     "stack",

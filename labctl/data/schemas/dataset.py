@@ -38,7 +38,7 @@ from labctl.data.schemas.limited_quantities import columns_named
 from labctl.data.schemas.measurement_record import MeasurementRecord
 from labctl.data.schemas.open_values import Kind
 from labctl.data.schemas.poses import Polarization
-from labctl.data.schemas.sheet_entries import NonlocalKey, wire_axis
+from labctl.data.schemas.sheet_entries import NonlocalKey, wired_model
 from labctl.data.schemas.stack_entries import METAL_ENTRY, StackPart
 from labctl.data.schemas.stack_file import Backing, Layers
 from labctl.data.schemas.stack_values import require_kinds, resolve
@@ -51,17 +51,14 @@ from labctl.data.schemas.standards import (
     WireGrid,
 )
 from labctl.data.units import Angle, Length, Theta, Thickness, parse_complex, plain_number
-from labctl.errors import InputError
 from labctl.extraction.models import (
     AUTO,
     LAYERS,
     METASURFACES,
-    MODELS,
     Model,
     model_named,
 )
 from labctl.extraction.quantity import declared_quantities
-from labctl.extraction.structures import with_beta
 
 DATASET_FILE = "dataset.yaml"
 
@@ -278,10 +275,7 @@ class Dataset(Document, NonlocalKey):
     def _sample_suits_the_model(self) -> Self:
         require_sound_layers(self)
         refuse_idle_keys(self)
-        try:
-            with_beta(MODELS.get(self.model or ""), wire_axis(self))
-        except InputError as fault:
-            raise Misplaced(str(fault), "nonlocal") from None
+        wired_model(self, self.model)
         if self.air_gap:
             self.air_gap.require_fit(self.fixture)
         if self.air_gap and "law" in self.fit:
@@ -295,7 +289,7 @@ class Dataset(Document, NonlocalKey):
     @property
     def named_model(self) -> Model | None:
         """The material model, with β if `nonlocal` asks for it. None if none is named."""
-        return with_beta(MODELS.get(self.model or ""), wire_axis(self))
+        return wired_model(self, self.model)
 
     @property
     def fitted_layers(self) -> tuple[StackPart, ...]:

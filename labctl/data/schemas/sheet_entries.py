@@ -12,7 +12,9 @@ from labctl.data.schemas.adl import WIDEST_GAP, Dielectric
 from labctl.data.schemas.documents import Lower, Misplaced, Section
 from labctl.data.schemas.law_entries import LawEntry, Scalar, for_each_axis
 from labctl.data.units import LENGTH, RESISTANCE, Dimension, Length, Thickness, parse_complex
-from labctl.extraction.models import BIANISOTROPIC_METASURFACE, ModelParameter
+from labctl.errors import InputError
+from labctl.extraction.models import BIANISOTROPIC_METASURFACE, MODELS, Model, ModelParameter
+from labctl.extraction.structures import with_beta
 from labctl.physics.adl_sums import NARROWEST_GAP
 from labctl.physics.incidence import SPEED_OF_LIGHT, wavenumber
 from labctl.physics.medium import Medium
@@ -51,6 +53,14 @@ else:
 def wire_axis(section: Section) -> str | None:
     """Return the value of a section's key `nonlocal`."""
     return getattr(section, "nonlocal", None)
+
+
+def wired_model(section: Section, name: str | None) -> Model | None:
+    """Return the model of that name, with β if the section's key `nonlocal` asks for it."""
+    try:
+        return with_beta(MODELS.get(name or ""), wire_axis(section))
+    except InputError as fault:
+        raise Misplaced(str(fault), "nonlocal") from None
 
 
 class Circuit(Section):
