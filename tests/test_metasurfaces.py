@@ -16,7 +16,7 @@ from labctl.physics.medium import Medium
 from labctl.physics.sheets import Metasurface, Nonlocal
 from labctl.physics.stack import Layer, Sheet, Turned, stack_s
 from labctl.report import result_texts
-from tests.support import dataset, errors_in_sd, noisy, save_yaml
+from tests.support import dataset, errors_in_sd, example_content, noisy, save_yaml
 
 F = np.linspace(6e9, 14e9, 13)
 POSES = [{"theta": 0}, {"theta": 40}, {"theta": 40, "phi": 90}]
@@ -249,3 +249,16 @@ def test_a_smaller_impedance_is_no_sign_of_another_reference(tmp_path):
     result = labctl.extract(dataset(tmp_path, F, [(s[:, ::2, ::2], {})], noise=2e-4), "sheet")
     assert "misfit" in result.flags
     assert result.valid.all()
+
+
+def test_a_ringing_grid_of_wires_on_a_bench_with_echoes(tmp_path):
+    line = {"inf": -4e-3, "lorentz": {"delta": 4e-4, "f0": "9.5 GHz", "gamma": "50 MHz"}}
+    layer = {"metasurface": {"chi_ee": [line, "1 mm", "1 mm"]}, "nonlocal": "x", "beta": 0.9}
+    content = example_content("bianisotropic", is_real=True)
+    content |= {"model": "metasurface", "nonlocal": "x", "sample": {}, "rough": layer}
+    content["sweep"]["points"] = 151
+    content["simulation"] |= {"layers": [layer], "time_scale": 0}
+    result = labctl.run(save_yaml(tmp_path / "bench.yaml", content), out=tmp_path / "run")
+    chi = StackPart.model_validate(layer).at(result.frequency_hz).part.medium.entries[0, 0]
+    assert result.valid.mean() > 0.9
+    assert errors_in_sd(result, {"chi_ee_x": chi, "beta": 0.9})[:, result.valid].max() < 4

@@ -157,10 +157,12 @@ def _assessed(start: Estimate, solution: Solution, outputs: Outputs | None) -> O
     estimate, evidence = bordered.solve(with_zero(start)), solution.evidence
     if evidence and estimate.problem is not start.problem:
         evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
-    if evidence and (found := regated(estimate, evidence)) is not estimate:
+    if (found := regated(estimate, evidence)) is not estimate:
         solution = chosen_again(solution, estimate, found)
         estimate = bordered.solve(with_usual_errors_weighed(found))
-        evidence = evidence.of_fit(estimate.problem, estimate.weights.total, estimate.fit)
+        evidence = evidence and evidence.of_fit(
+            estimate.problem, estimate.weights.total, estimate.fit
+        )
     if evidence and (ripple := ripple_size(estimate, evidence)):
         problem = estimate.problem
         # A ripple that the reflection shows must not drown a weak transmission.

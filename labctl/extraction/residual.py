@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibration.arrivals import MIN_POINTS
 from calibration.gate import Grid
 from calibration.leakage import fading
 from calibration.thresholds import LARGEST_ECHO
@@ -14,7 +15,7 @@ from labctl.arrays import Complex, Mask, Real, spread_over, squared
 from labctl.chi_squared import chi_squared_limit
 from labctl.extraction import thresholds
 from labctl.extraction.branch.evidence import Evidence
-from labctl.extraction.branch.joint_laws import joint_laws
+from labctl.extraction.branch.joint_laws import joint_laws, nearest_in_s
 from labctl.extraction.branch.laws import couplings
 from labctl.extraction.branch.rational import rational_fit
 from labctl.extraction.branch.solve import Solution, solve
@@ -25,29 +26,35 @@ from labctl.extraction.fit.linearised import Linearised
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import ASSUMED_ERRORS, initial_weights
 from labctl.extraction.noise import RAYLEIGH_MEDIAN
-from labctl.measurement.gating import MOST_MISSED, gated
+from labctl.measurement.gating import MOST_MISSED, automatic_window, gated
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.physics.incidence import IS_TRANSMISSION
 
 _POINTS, _ROUNDS = 48, 4  # at which, and in which, the errors' sizes are found
 _NO_WEIGHT = 1e3  # times an entry's deviation
-_LAWFUL = 3.0  # times the echoes, which a real lattice's laws miss by far more
 _GATES = 3  # passes; echoes bend the laws of the first
 
 
-def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
-    """Gate what smooth laws leave of each sweep, and fit each frequency to the gated sweeps."""
+def regated(estimate: Estimate, evidence: Evidence | None) -> Estimate:
+    """Gate what smooth laws leave of each sweep, and fit each frequency to the gated sweeps.
+
+    A sheet has no `evidence`, as it has no branch to choose.
+    """
     if not any(each.gating for each in estimate.measurement.data.observations):
         return estimate
     is_sharp = False
     for _ in range(_GATES):
         old, weight = estimate.problem, _curve_weights(estimate, evidence)
-        laws, ungated = _laws(estimate, evidence, weight), Problem(old.model, _ungated(estimate))
+        ungated = Problem(old.model, _ungated(estimate))
+        tried = [_laws(estimate, evidence, weight)] if evidence else []
         # The gate that knew no model may have cut a resonance that these laws miss too.
-        if is_sharp := is_sharp or not abs(ungated.residual(laws)).max() < MOST_MISSED:
-            joint = joint_laws(ungated, estimate.values, weight)
-            laws = _more_helpful(joint, laws, ungated, old)
+        is_sharp |= not any(abs(ungated.residual(x)).max() < MOST_MISSED for x in tried)
+        if is_sharp:
+            tried += _joint(ungated, estimate.values, weight)
+        if not tried:
+            break
+        laws = nearest_in_s(ungated, tried) if is_sharp else tried[0]
         bench, problem = _gated_about(estimate, laws)
         if bench is estimate.measurement:
             break
@@ -60,20 +67,17 @@ def regated(estimate: Estimate, evidence: Evidence) -> Estimate:
         estimate = Estimate(bench, problem, found, weights, estimate.posterior)
         if squared(problem.measured - old.measured).mean(axis=0).max() < thresholds.SETTLED_GATE**2:
             break
-        evidence = evidence.of_fit(problem, weights.total, found)
+        evidence = evidence and evidence.of_fit(problem, weights.total, found)
     return estimate
 
 
-def _more_helpful(joint: Complex, separate: Complex, ungated: Problem, present: Problem) -> Complex:
-    """Prefer the joint laws if they are nearer, and leave little but the echoes that were seen."""
-    changes = (
-        ungated.residual(joint),
-        ungated.residual(separate),
-        ungated.measured - present.measured,
-    )
-    left, before, echoes = (np.nan_to_num(squared(x), nan=1.0).mean(axis=1) for x in changes)
-    is_lawful = np.median(left) < _LAWFUL**2 * np.median(echoes)
-    return joint if is_lawful and left.sum() < before.sum() else separate
+def _joint(ungated: Problem, values: Complex, weight: Real) -> list[Complex]:
+    """Return laws that are fitted to S, if echoes show beside them. Else a gate could only harm."""
+    if len(values) < MIN_POINTS:
+        return []
+    laws, grid = joint_laws(ungated, values, weight), Grid(ungated.data.frequency_hz)
+    pairs = zip(ungated.data.observations, ungated.matrices(laws, ungated.points), strict=True)
+    return [laws] if any(automatic_window(grid, *each, rings=True).gate for each in pairs) else []
 
 
 def chosen_again(solution: Solution, before: Estimate, after: Estimate) -> Solution:
@@ -128,11 +132,13 @@ def with_usual_errors_weighed(estimate: Estimate) -> Estimate:
     return replace(estimate, fit=best, weights=weights)
 
 
-def _curve_weights(estimate: Estimate, evidence: Evidence) -> Real:
+def _curve_weights(estimate: Estimate, evidence: Evidence | None) -> Real:
     """Return what multiplies the error of each value in a fit of laws, [parameter, frequency]."""
     problem, values, sd = estimate.problem, estimate.values, estimate.weights.total
     unit = Linearised(problem, sd, values, problem.distinct(values, problem.points)).deviation(sd)
     weight = np.nan_to_num(1 / unit.T, posinf=0) * np.isfinite(values.T)
+    if not evidence:
+        return np.asarray(weight)
     shares = np.interp(problem.data.frequency_hz, evidence.frequency_hz, evidence.shares)
     return np.asarray(weight * np.sqrt(shares))
 

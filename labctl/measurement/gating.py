@@ -134,10 +134,12 @@ def _bursts(traces: Complex, removed: Complex, modelled: Complex, entries: Mask)
     return np.asarray(np.sqrt(scipy.ndimage.maximum_filter1d(bursts, points) / 2))
 
 
-def automatic_window(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Window:
+def automatic_window(
+    grid: Grid, sweep: Observation, modelled: Complex | None = None, rings: bool = False
+) -> Window:
     """Return the sample's own arrivals, with a gate before the first echo if there is one."""
     traces = (sweep.s if modelled is None else sweep.s - modelled)[:, sweep.measured]
-    return _window_of(TimeResponse.of(grid, traces), sweep, modelled, rings=False)
+    return _window_of(TimeResponse.of(grid, traces), sweep, modelled, rings)
 
 
 def _window_of(

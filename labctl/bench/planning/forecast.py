@@ -218,7 +218,7 @@ def _rough_values(config: Config, frequency_hz: Real) -> Complex:
     kind, example = _ROUGH.get(model.name, (Layer, "{eps: 2.5, mu: 1}"))
     beta: Value = 1.0  # that of perfect wires, unless the rough sample states it
     if isinstance(part, Nonlocal):
-        part, beta = part.part, part.beta
+        beta, part = part.beta, part.part
     if model is SHEET and isinstance(part, Sheet):
         values = np.asarray(part.impedance, complex)[..., None]
     elif isinstance(part, Layer | Metasurface) and type(part) is kind:

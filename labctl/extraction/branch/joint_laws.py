@@ -28,6 +28,11 @@ def joint_laws(problem: Problem, values: Complex, weight: Real) -> Complex:
     basis = powers(f, _MAX_POLES + 1, (f[0], f[-1]))
     starts = _starts(f[at], np.nan_to_num(values[at].T), weight[:, at])
     laws = [_ratios(_fitted(problem, at, basis[:, at], *each), basis) for each in starts]
+    return nearest_in_s(problem, laws)
+
+
+def nearest_in_s(problem: Problem, laws: list[Complex]) -> Complex:
+    """Return those `laws[frequency, parameter]` that leave the least of the measured S."""
     return min(laws, key=lambda x: np.nan_to_num(squared(problem.residual(x)), nan=1.0).sum())
 
 
