@@ -17,6 +17,7 @@ from labctl.extraction.fit.least_squares import NormalEquations
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.models import MODELS
 from labctl.extraction.noise import running_median
+from labctl.extraction.selection import axes
 from labctl.extraction.selection.least_score import least_dielectric_level
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observation, Observations, Surroundings
@@ -167,6 +168,21 @@ def test_the_screen_passes_a_dielectric_on_metal_and_stops_a_wrong_plane(eps, th
 
     assert level(0) < 1e-3
     assert level(0.01) > 0.06
+
+
+def test_an_omega_slab_that_is_turned_a_quarter_needs_no_scan_of_its_axes(monkeypatch):
+    values = [each[::10] for each in demo_truth(X_BAND).values()]
+    medium = Medium.of(values[:3], values[3:6], values[6])
+    data = observe(X_BAND[::10], medium, 6e-3, [(0, -90), (40, -90), (40, 0)], 1e-4)
+    data = data.changed(  # as a solver's file is read, without its exact zeros
+        lambda x: replace(x, phi=x.phi + 90, measured=abs(x.s).max(axis=0) > 1e-3)
+    )
+    quick = extract_parameters(data, MODELS["omega"])
+    monkeypatch.setattr(axes, "_seems_aligned", lambda _: False)
+    scanned = extract_parameters(data, MODELS["omega"])
+    assert quick.geometry["axes_degrees"][0] == pytest.approx(90, abs=0.1)
+    for key, each in scanned.parameters.items():
+        assert np.all(abs(quick[key] - each.value) < 0.2 * each.re_sd)
 
 
 def test_one_step_scores_a_left_out_pose_as_a_whole_fit_does():

@@ -20,6 +20,7 @@ from labctl.measurement.unknowns import AXES
 from labctl.physics.incidence import IS_CROSS_POLARIZED
 
 _SCAN_STEP, _SAME_ANGLE = 15, 3  # degrees
+_ALIGNED = [0.0, 90.0]
 _CLEARLY_LESS = 0.9  # of a residual
 
 
@@ -59,14 +60,16 @@ def _may_be_turned(model: Model, data: Observations) -> bool:
                 is_wrong = model.has_principal_plane(each.phi)
                 largest[is_wrong] = max(largest[is_wrong], np.sqrt(np.mean(squared(crossed))))
         return largest[True] > min(2 * largest[False], thresholds.NOTABLE_CROSS_POLARIZATION)
-    # A solver's exact zeros are not kept as data, but show the axes if other poses have none.
+    nearest = min(map(abs, _likely_axes(data, model.period)))
+    return not _seems_aligned(data) and nearest >= thresholds.ALIGNED_AXES
+
+
+def _seems_aligned(data: Observations) -> bool:
+    """A solver's exact zeros are not kept as data, but show the axes if other poses have none."""
     has_cross = [np.any(each.measured & IS_CROSS_POLARIZED) for each in data.observations]
     has_both = [each.measured[[2, 3], [0, 1]].all() for each in data.observations]
-    is_aligned = any(has_cross) and any(
-        both and not cross for both, cross in zip(has_both, has_cross, strict=True)
-    )
-    nearest = min(map(abs, _likely_axes(data, model.period)))
-    return not is_aligned and nearest >= thresholds.ALIGNED_AXES
+    pairs = zip(has_both, has_cross, strict=True)
+    return any(has_cross) and any(both and not cross for both, cross in pairs)
 
 
 def best_axes(model: Model, measurement: Measurement, to_beat: float = np.inf) -> Explanation:
@@ -78,14 +81,23 @@ def best_axes(model: Model, measurement: Measurement, to_beat: float = np.inf) -
     def trial_at(angle: float, thorough: bool = False) -> Explanation:
         return Explanation.of(model, measurement.with_kind(AXES, value=angle), thorough, holds=True)
 
-    starts = sorted(_likely_axes(measurement.data, model.period), key=abs)
-    trials = {start: trial_at(start) for start in starts}
-    # Of two that fit alike, the one nearer the holder's axes is taken.
-    first, *others = sorted(starts, key=lambda x: trials[x].level * (1 + abs(x) / 900))
-    best = trials[first].refitted()
-    if others and not _is_settled(best) and trials[others[0]].level < 2 * trials[first].level:
-        second = trials[others[0]].refitted()
-        best = second if second.level < _CLEARLY_LESS * best.level else best
+    def best_of(starts: list[float]) -> Explanation:
+        trials = {start: trial_at(start) for start in sorted(starts, key=abs)}
+        # Of two that fit alike, the one nearer the holder's axes is taken.
+        first, *others = sorted(trials, key=lambda x: trials[x].level * (1 + abs(x) / 900))
+        best = trials[first].refitted()
+        if others and not _is_settled(best) and trials[others[0]].level < 2 * trials[first].level:
+            second = trials[others[0]].refitted()
+            best = second if second.level < _CLEARLY_LESS * best.level else best
+        return best
+
+    starts, best = _likely_axes(measurement.data, model.period), None
+    if model.signed and len(starts) > 2 and _seems_aligned(measurement.data):
+        best = best_of(_ALIGNED)
+    if best and _is_settled(best, RIPPLE / 2):
+        starts = _ALIGNED
+    else:
+        best = best_of(starts)
     is_scanned = len(starts) > 2
     # A quarter turn only moves a coupling to the other plane, and a scan is too rough to tell.
     is_settled = _is_settled(best, 0.0 if model.signed and is_scanned else RIPPLE / 2)
@@ -102,7 +114,12 @@ def best_axes(model: Model, measurement: Measurement, to_beat: float = np.inf) -
 
 
 def _is_settled(found: Explanation, ripple: float = 0.0) -> bool:
-    """Return whether the fit is a test, and leaves only noise or that much ripple."""
+    """Return whether the fit is a test, and leaves only noise or that much ripple.
+
+    Where any ripple is allowed, data that test the fit well may have as much as a bench can.
+    """
+    if ripple and found.is_well_tested and found.evidence.leaves_only_ripple:
+        return True
     return found.is_tested and (found.level < ripple or found.fits)
 
 
