@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import labctl
+from labctl.extraction.uncertainty.budget import _gradient
 from tests.support import (
     REFERENCE,
     ROOT,
@@ -137,3 +138,9 @@ def test_lis_absorber_has_its_index_at_each_angle(tmp_path):
         n = result.parameters[f"n_{each.polarization.lower()}{each.theta:g}"]
         assert n.valid.mean() > 0.8
         assert abs(n.value - each.media["n"])[n.valid].max() < 0.01
+
+
+def test_the_slopes_of_derived_values_are_not_lost_in_rounding_at_any_size():
+    values = np.array([[2 - 1j, 3], [4e13, 1e13j]])
+    slopes = _gradient(lambda x: np.column_stack([x, x.prod(axis=1)]), values)
+    np.testing.assert_allclose(slopes[:, 2], values[:, ::-1], rtol=1e-6)

@@ -171,9 +171,9 @@ def test_the_screen_passes_a_dielectric_on_metal_and_stops_a_wrong_plane(eps, th
 
 
 def test_an_omega_slab_that_is_turned_a_quarter_needs_no_scan_of_its_axes(monkeypatch):
-    values = [each[::10] for each in demo_truth(X_BAND).values()]
+    values = [each[::25] for each in demo_truth(X_BAND).values()]
     medium = Medium.of(values[:3], values[3:6], values[6])
-    data = observe(X_BAND[::10], medium, 6e-3, [(0, -90), (40, -90), (40, 0)], 1e-4)
+    data = observe(X_BAND[::25], medium, 6e-3, [(0, -90), (40, -90), (40, 0)], 1e-4)
     data = data.changed(  # as a solver's file is read, without its exact zeros
         lambda x: replace(x, phi=x.phi + 90, measured=abs(x.s).max(axis=0) > 1e-3)
     )

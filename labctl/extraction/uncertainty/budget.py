@@ -190,7 +190,8 @@ def _gradient(outputs: Outputs, values: Complex) -> Complex:
     """Return [frequency, output, parameter], from the side that crosses no cut of a root."""
     here, columns = outputs(values), []
     for direction in np.eye(values.shape[1]):
-        up, down = ((outputs(values + step * direction) - here) / step for step in (_STEP, -_STEP))
+        size = _STEP * np.maximum(abs(values @ direction), 1)[:, None]  # or rounding would lose it
+        up, down = ((outputs(values + step * direction) - here) / step for step in (size, -size))
         columns.append(np.where(abs(up) < abs(down), up, down))
     return np.stack(columns, axis=-1)
 
