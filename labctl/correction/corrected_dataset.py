@@ -59,6 +59,8 @@ def checked_correction(path: Path, dataset: Dataset, sources: Sources) -> Correc
 def correct_dataset(dataset: Dataset, folder: Path, sources: Sources) -> CorrectedDataset:
     """Correct every measurement. Neither the dataset nor the files' arrays are changed."""
     dataset, notes = sources.poses(dataset)
+    if any(sources[each.file].header.is_simulated for each in dataset.measurements):
+        dataset = dataset.model_copy(update={"simulated": True})
     sweeps = SweepReader(dataset, sources)
     if measured := with_measured_width(dataset, sweeps):
         dataset, notes = measured[0], [*notes, measured[1]]

@@ -207,3 +207,13 @@ def test_the_manuals_lines_turn_two_pulses_into_the_slab(tmp_path, monkeypatch):
     exec(re.search(r"### Pulses in time.*?```python(.*?)```", manual, re.DOTALL)[1], names)
     np.testing.assert_allclose(names["result"]["eps"], 3.85 - 0.02j, atol=0.005)
     assert names["result"].valid.all()
+
+
+@pytest.mark.parametrize(
+    ("comment", "is_marked"), [("SIMULATED S", True), ("Simulated in X", False)]
+)
+def test_a_file_that_labctl_simulated_keeps_its_mark(tmp_path, comment, is_marked):
+    rows = "".join(f"{f} 0.3 0 0 -0.9 0 -0.9 0.3 0\n" for f in range(8, 13))
+    (path := tmp_path / "slab.s2p").write_text(f"! {comment}\n# GHz S RI R 50\n{rows}")
+    assert labctl.extract(path, "none").is_simulated is is_marked
+    assert labctl.extract(labctl.load(path), "none").is_simulated is is_marked

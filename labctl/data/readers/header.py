@@ -12,6 +12,7 @@ _ITEM = (
     r"\s*(?:[\[(]\s*(?P<before>[^\s\d\])]+)\s*[\])])?[\s\"]*"
     r"[=:][\s\",;']*(?P<number>[-+]?[\d.,]{{0,30}}\d(?:e[-+]?\d+)?)[\s\",;]*?(?P<after>[a-zµμ°]+|$|(?=[;}}]))"
 )
+_SIMULATED = "SIMULATED"
 _OF_INCIDENCE = "(?:scan|inc|incident|incidence)"
 THETA, PHI = (
     rf"(?:{_OF_INCIDENCE}[_ ]?)?theta(?:[_ ]?{_OF_INCIDENCE})?|θ",
@@ -31,10 +32,13 @@ class Header:
     phi: float | None = None
     # Why a value above is missing though the header speaks of it, by the value's name.
     doubts: Mapping[str, str] = field(default_factory=dict, compare=False)
+    is_simulated: bool = field(default=False, compare=False)  # by labctl, which marks its files
 
 
 def read_header(lines: Iterable[str]) -> Header:
     """Read the comments. A value that could be read in two ways is left out, with the reason."""
+    lines = list(lines)
+    is_simulated = any(line.lstrip("! ").startswith(_SIMULATED) for line in lines)
     lines = [line for line in lines if "=" in line or ":" in line]
     doubts: dict[str, str] = {}
 
@@ -70,6 +74,7 @@ def read_header(lines: Iterable[str]) -> Header:
         theta if theta is not None and abs(theta) < 90 else None,
         stated("phi", ANGLE, PHI),
         doubts,
+        is_simulated,
     )
 
 
@@ -91,4 +96,5 @@ def header_lines(header: Header) -> list[str]:
         ("theta", header.theta, "deg"),
         ("phi", header.phi, "deg"),
     )
-    return [f"{name} = {value:.12g} {unit}" for name, value, unit in stated if value is not None]
+    lines = [f"{name} = {value:.12g} {unit}" for name, value, unit in stated if value is not None]
+    return [_SIMULATED, *lines] if header.is_simulated else lines
