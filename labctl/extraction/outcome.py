@@ -179,10 +179,23 @@ def _outcome(estimate: Estimate, solution: Solution, outputs: Outputs | None = N
     # A fitted thickness must bring R and T as near together as a bench's ripple allows.
     is_far = bool(np.median(assessment.rms_residual) > 2 * thresholds.RIPPLE)
     fits_thickness = estimate.measurement.seeks(THICKNESS)
-    # From a rough start, a whole tensor has the freedom to come near the data with wrong values.
-    is_rough = estimate.problem.model.is_whole_tensor and not all(map(has_whole_s, solution.modes))
-    is_lost = is_rough and bool(np.median(assessment.rms_residual) > thresholds.RIPPLE / 2)
+    is_lost = _is_lost(estimate, solution, assessment)
     return Outcome(estimate, solution, assessment, outputs, (is_far and fits_thickness) or is_lost)
+
+
+def _is_lost(estimate: Estimate, solution: Solution, assessment: Assessment) -> bool:
+    """From a rough start, a whole tensor has the freedom to come near the data with wrong values.
+
+    With all 21 parameters in over half a wavelength it comes so near that any misfit counts.
+    """
+    model = estimate.problem.model
+    if not model.is_whole_tensor or all(map(has_whole_s, solution.modes)):
+        return False
+    index = abs(model.index_squared(estimate.values)) ** 0.5
+    is_thick = np.nanmedian(index * np.max([x.k0d for x in solution.modes], axis=0)) > np.pi
+    if model.is_magnetic and is_thick and assessment.misfit.mean() > thresholds.ODD_SHARE:
+        return True
+    return bool(np.median(assessment.rms_residual) > thresholds.RIPPLE / 2)
 
 
 def _widened_for_gain(model: Model, values: Complex, assessment: Assessment) -> Assessment:

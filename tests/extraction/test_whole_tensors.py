@@ -65,9 +65,10 @@ def test_a_random_slab_needs_no_estimate(model, millimetres):
     assert errors_in_sd(result, truth).max() < 5
 
 
-def test_oblique_poses_that_are_lit_from_the_front_only():
-    truth = random_values(BIANISOTROPIC, 1)
-    data = observe(F, medium_of(BIANISOTROPIC, truth), 5e-3, POSES, 2e-4)
+@pytest.mark.parametrize(("seed", "thickness"), [(1, 5e-3), (100, 30e-3)])
+def test_oblique_poses_that_are_lit_from_the_front_only(seed, thickness):
+    truth = random_values(BIANISOTROPIC, seed)
+    data = observe(F, medium_of(BIANISOTROPIC, truth), thickness, POSES, 2e-4)
     front = np.tile(np.arange(4) < 2, (4, 1))
     normal, *_ = data.observations
     data = type(data)(F, (normal, *data.only(front).observations[1:]))

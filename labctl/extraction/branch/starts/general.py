@@ -13,7 +13,7 @@ from labctl.extraction.branch.starts.circular import circular_start
 from labctl.extraction.branch.starts.linear import linear_start
 from labctl.extraction.branch.starts.pivots import along_z, pivot_start
 from labctl.extraction.branch.starts.scalar import scalar_start
-from labctl.extraction.branch.starts.transfer import transfer_start
+from labctl.extraction.branch.starts.transfer import transfer_starts
 from labctl.extraction.branch.starts.widened import widened_starts
 from labctl.extraction.models import Model
 from labctl.physics.medium import Medium
@@ -27,8 +27,10 @@ def closed_form_starts(model: Model, modes: Sequence[Mode]) -> Iterator[Starts]:
     elif model.start:
         yield from model.start(model, modes)
     elif model.simpler:
-        exact = transfer_start(model, modes)
-        yield from [exact] if exact else widened_starts(model, modes, closed_form_starts)
+        own, is_exact = transfer_starts(model, modes)
+        yield from own
+        if not is_exact:
+            yield from widened_starts(model, modes, closed_form_starts)
     elif model.is_rotary:
         yield from filter(None, [circular_start(model, modes)])
     elif all(len(each.places) == 3 for each in model.declared if each.is_diagonal):

@@ -22,20 +22,23 @@ _STEP = 0.5  # G is linear, so any will do that leaves M regular
 _LIKE_THE_MEAN = 1e-5  # the weight of a pull that settles the ratios which the poses leave loose
 
 
-def transfer_start(model: Model, modes: Sequence[Mode]) -> Starts | None:
-    """Return the start, or None if the poses with a whole S do not determine the model."""
+def transfer_starts(model: Model, modes: Sequence[Mode]) -> tuple[list[Starts], bool]:
+    """Return the start if any pose has a whole S, and whether such poses determine the model.
+
+    What they leave open starts with no coupling, and along z as it is in the plane.
+    """
     poses = [x for x in {id(x.observation): x for x in modes}.values() if has_whole_s(x)]
     if not poses:
-        return None
+        return [], False
     vacuum = model.values_of(Medium.of())
     steps = _STEP * np.eye(len(vacuum) + 1, len(vacuum), -1)
     trials = _exchanged(model.medium(vacuum + steps[:, None]))
     first = np.zeros(1, np.intp)
     g = np.hstack([dense(trials.system(x.wave.take(first)), 4).reshape(-1, 16) for x in poses])
     design = (g[1:] - g[0]).T / _STEP
-    if np.linalg.matrix_rank(design, tol=1e-9) < len(vacuum):
-        return None
-    solver = np.linalg.pinv(design)
+    solver = np.linalg.pinv(design, rcond=1e-9)
+    unseen = np.eye(len(vacuum)) - solver @ design
+    is_exact = bool(abs(unseen).max() < 1e-6)
 
     phases, projectors = zip(*map(_waves, poses), strict=True)
     phase, k0d = np.hstack(phases), np.repeat([x.k0d for x in poses], 4, axis=0).T
@@ -59,9 +62,13 @@ def transfer_start(model: Model, modes: Sequence[Mode]) -> Starts | None:
         whole = np.round((rough * k0d[points] - phase[points]).real / (2 * np.pi))
         indices = (phase[points] + 2 * np.pi * whole) / k0d[points]
         unknowns = vacuum - solver @ g[0] + (pulls[points] @ indices[..., None])[..., 0]
+        if not is_exact:
+            m = model.medium(unknowns).entries
+            eps, mu = ([1, 1, 2 / (m[i, i] + m[i + 1, i + 1])] for i in (0, 3))
+            unknowns += (model.values_of(Medium.of(eps, mu)) - vacuum) @ unseen.T
         return model.values_of(_exchanged(model.medium(unknowns)))
 
-    return Starts(reference, values)
+    return [Starts(reference, values)], is_exact
 
 
 def has_whole_s(mode: Mode) -> bool:
