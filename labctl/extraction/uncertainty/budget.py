@@ -248,7 +248,8 @@ def _with_standards_as_seen(
     One sweep of a standard enters several entries of S, so the fit averages less of it than it
     does of the sample's own noise. Two entries that share all of it double its variance.
     """
-    if (standards := weights.errors.get("standards")) is None or not standards.any():
+    standards = weights.errors.get("standards")
+    if standards is None or not standards.any() or not values.size:  # layers may have no free value
         return weights
     first = max(len(values) - _SCATTER_POINTS, 0) // 2
     rows = slice(first, first + _SCATTER_POINTS)
