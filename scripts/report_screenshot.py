@@ -17,7 +17,7 @@ OPTIONS = (
     "--disable-background-networking",
     "--hide-scrollbars",
     "--disable-lcd-text",
-    "--window-size=1150,1950",
+    "--window-size=1150,2350",
     "--virtual-time-budget=20000",
 )
 
