@@ -29,7 +29,7 @@ from labctl.extraction.selection.findings import MEASURE_THE_HOLDER, holder_in_w
 from labctl.extraction.selection.search import asked
 from labctl.extraction.selection.thresholds import TYPICAL_HOLDER
 from labctl.extraction.structures import NonlocalModel, SusceptibilityModel
-from labctl.extraction.thresholds import PRICE, RIPPLE, SIGNIFICANT
+from labctl.extraction.thresholds import GLITCH_SHARE, PRICE, RIPPLE, SIGNIFICANT
 from labctl.measurement.model import Measurement
 from labctl.measurement.observations import Observations
 from labctl.measurement.unknowns import HOLDER, WIDTH, Kind
@@ -149,7 +149,8 @@ class _Stated:
         is_thin = data.wave(data.observations[0]).k0[-1] * data.thicknesses[-1] < _THIN
         may_hide = self._misfits and (is_thin or fits_thickness)
         may_hide |= fits_thickness and price_of_lengths(found.measurement) > PRICE
-        is_one_way = "nonreciprocal" in found.result.flags and self._is_unnamed
+        one_way = np.mean(found.result.flags.get("nonreciprocal", False))
+        is_one_way = one_way > GLITCH_SHARE and self._is_unnamed
         excess = np.inf if self._has_failed or is_one_way else found.misfit + found.complexity
         if not (may_hide or excess > PRICE):
             return []
