@@ -8,6 +8,7 @@ import numpy as np
 from labctl.arrays import Complex, Mask, Real
 from labctl.errors import InputError
 from labctl.extraction import thresholds
+from labctl.extraction.checks.validity import PARTIAL_FLAGS
 from labctl.extraction.fit.problem import Problem
 from labctl.extraction.fit.weights import initial_weights
 from labctl.extraction.flags import FLAGS
@@ -22,7 +23,6 @@ from labctl.physics.network import move_planes, swap_sides
 
 _STEP = 1e-7  # in S, for a slope
 _MIXED = 5.0  # deviations, which noise alone leaves the cross-polarization below at most points
-_PARTIAL = ("opaque", "ambiguous", "ill_conditioned")
 _Channels = Mapping[tuple[str, ...], list[int]]  # the waves' names, and their ports
 _BOTH: _Channels = {("a", "b"): [0, 1, 2, 3]}
 _APART: _Channels = {("te",): [0, 2], ("tm",): [1, 3]}
@@ -80,7 +80,7 @@ def extract_bloch(data: Observations) -> Result:
         tuple(fits),
         np.sqrt(np.nanmean(gaps**2, axis=1)),
         (_BEYOND_THE_ZONE,) if flags["ambiguous"].any() else (),
-        partial_flags=_PARTIAL,
+        partial_flags=PARTIAL_FLAGS,
         assumptions=(
             *_ASSUMPTIONS,
             *([_FILLED] if any(x.is_filled for x in poses.values()) else []),
@@ -166,7 +166,7 @@ def _indices(pose: _Pose, data: Observations) -> Iterator[tuple[str, Parameter, 
                 "ill_conditioned": ~(np.maximum(re_sd, im_sd) < most),
                 "gain": ~is_opaque & (n.imag > thresholds.SIGNIFICANT * im_sd),
             }
-            valid = ~np.any([raised[x] for x in _PARTIAL], axis=0)
+            valid = ~np.any([raised[x] for x in PARTIAL_FLAGS], axis=0)
             label = (
                 f"Bloch index, {name.upper()} at θ = {pose.first.theta:g}°, φ = {pose.first.phi:g}°"
             )

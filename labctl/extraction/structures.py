@@ -26,7 +26,7 @@ def unit_sizes(declared: Sequence[ModelParameter], frequency_hz: Real) -> Real:
 
 @dataclass(frozen=True, eq=False)
 class SheetModel(Model):
-    """A model with no branch. The best of a few trials of each parameter starts its fit."""
+    """A model with no branch. Short of a closed form, the best of a few trials starts its fit."""
 
     is_sheet: bool = True
 

@@ -34,7 +34,7 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         return sweep
     s = sweep.s + asked.removed
     left = s if modelled is None else s - modelled
-    most = MOST_MISSED * max(abs(s[:, sweep.measured]).max(), 1)
+    most = MOST_MISSED * max(abs(s[:, sweep.measured]).max(), 1)  # gain amplifies the echoes too
     if modelled is not None and not abs(left[:, sweep.measured]).max() < most:
         return sweep
     found, window = _windows(grid, replace(sweep, s=s), modelled, asked)
@@ -52,10 +52,9 @@ def gated(grid: Grid, sweep: Observation, modelled: Complex | None = None) -> Ob
         if acts:
             result = gate(grid, traces, window)
             removed[:, entries], noise[:, entries] = result.removed, result.noise
-            doubt = np.hypot(
-                result.sd,
-                0 if modelled is None else _bursts(traces, result.removed, modelled, entries),
-            )
+            doubt = result.sd
+            if modelled is not None:
+                doubt = np.hypot(doubt, _bursts(traces, result.removed, modelled, entries))
             passed[:, entries], sd[:, entries] = result.passed[:, None], shared * doubt[:, None]
 
     errors = {**sweep.errors, "echoes": np.hypot(asked.errors.get("echoes", 0.0), echoes)}
@@ -124,7 +123,7 @@ def _bursts(traces: Complex, removed: Complex, modelled: Complex, entries: Mask)
     Such a burst spreads in time and looks like a line, so what the gate kept there may be echo,
     up to what the rest of the band lets one expect. An echo has been reflected once more.
     """
-    power = squared(modelled)
+    power = squared(np.nan_to_num(modelled))
     swell = power[:, ~IS_TRANSMISSION].max(axis=1) * power[:, entries].max(axis=1)
     swell /= max(np.median(swell), 1e-100)
     most = 4 * np.median(squared(removed).mean(axis=1)) * swell  # twice the usual amplitude
