@@ -72,7 +72,7 @@ def main() -> None:
     for seed, (name, description, f, s) in enumerate(sweeps(), start=1):
         parts = np.ascontiguousarray(s.T).view(float)
         parts += np.random.default_rng(seed).normal(0, NOISE, parts.shape) * (parts != 0)
-        header = f"! Simulated: {description}\n# GHz S RI R 50"
+        header = f"! SIMULATED: {description}\n# GHz S RI R 50"
         table = np.column_stack([f / 1e9, parts])
         np.savetxt(FOLDER / f"{name}.s2p", table, "%.5f", header=header, comments="")
 
