@@ -4,6 +4,7 @@ import numpy as np
 
 from labctl.arrays import Complex
 from labctl.extraction import thresholds
+from labctl.extraction.branch.solve import WELL_TESTED
 from labctl.extraction.fit.determinacy import poses_of, spare_equations
 from labctl.extraction.outcome import Outcome
 from labctl.measurement.observations import Observations
@@ -23,9 +24,10 @@ def impossibilities(outcome: Outcome, is_named: bool) -> tuple[list[str], list[s
     out. Odd values then stay valid.
     """
     problem = outcome.problem
-    is_tested = spare_equations(problem.model, poses_of(problem.data)) or problem.model.is_sheet
-    fault = _below_one(outcome) or _active(outcome) or (None if is_tested else _uneven(outcome))
-    is_void = bool(fault) and not (is_named or is_tested)
+    spare, fault = spare_equations(problem.model, poses_of(problem.data)), None
+    if spare < WELL_TESTED and not problem.model.is_sheet:  # or no slip would fit by chance
+        fault = _below_one(outcome) or _active(outcome) or (None if spare else _uneven(outcome))
+    is_void = bool(fault) and not (is_named or spare)
     has_failed = is_void or bool(outcome.flags["no_fit"].all())
     if note := _uncalibrated(outcome, has_failed):
         return [note], []
@@ -62,7 +64,7 @@ def _uncalibrated(outcome: Outcome, has_failed: bool) -> str | None:
 def _below_one(outcome: Outcome) -> str | None:
     """Notice an ε′ or a μ′ that is flat, lossless and below 1, which no causal material has."""
     model, is_clear = outcome.problem.model, ~outcome.flags["opaque"]
-    if is_clear.sum() < _FEWEST_POINTS or model.is_sheet or not model.is_mirrored:
+    if is_clear.sum() < _FEWEST_POINTS or not model.is_mirrored:
         return None
     for i in np.flatnonzero(model.diagonal)[::-1]:
         values, sd = outcome.values[is_clear, i], outcome.assessment.sd[is_clear, i].real
