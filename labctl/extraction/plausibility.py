@@ -15,6 +15,7 @@ _LONG_DELAY = 3  # turns of phase over the band
 _COHERENT = 0.9  # the correlation of neighbouring points, above which their phase is no noise
 _MOST = 0.75  # of the band; ripple gives gain over half of it
 _WEAK = 0.5  # in S
+_LEAST_COSINE = 0.25  # of an angle at which anybody measures
 
 
 def impossibilities(outcome: Outcome, is_named: bool) -> tuple[list[str], list[str]]:
@@ -90,7 +91,7 @@ _CHECK = "Check the thickness, the planes and the fixture."
 
 def _causes(mu: float, data: Observations) -> str:
     """Name the slips that each make a dielectric look like a slab with that μ."""
-    if mu < 0:
+    if mu < _LEAST_COSINE:
         return _CHECK
     if data.is_free_space:
         other = f"if a TE wave meets it at an unstated {np.degrees(np.arccos(mu)):.0f}°"

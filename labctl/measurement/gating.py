@@ -121,13 +121,14 @@ def _bursts(traces: Complex, removed: Complex, modelled: Complex, entries: Mask)
     """Return the deviation from echoes that swell in a pass band or at a resonance.
 
     Such a burst spreads in time and looks like a line, so what the gate kept there may be echo,
-    up to what the rest of the band lets one expect. An echo has been reflected once more.
+    and what it removed may be the line. Both count, up to the echo that the rest of the band lets
+    one expect. An echo has been reflected once more.
     """
     power = squared(np.nan_to_num(modelled))
     swell = power[:, ~IS_TRANSMISSION].max(axis=1) * power[:, entries].max(axis=1)
     swell /= max(np.median(swell), 1e-100)
     most = 4 * np.median(squared(removed).mean(axis=1)) * swell  # twice the usual amplitude
-    bursts = np.minimum(squared(traces - removed).mean(axis=1), most)
+    bursts = np.minimum((squared(traces - removed) + squared(removed)).mean(axis=1), most)
     bursts *= swell > thresholds.LINE_OVER_ECHOES[0]
     points = max(3, len(traces) // thresholds.LINES_IN_BAND)
     return np.asarray(np.sqrt(scipy.ndimage.maximum_filter1d(bursts, points) / 2))

@@ -23,7 +23,7 @@ from tests.support import COMMAND, ROOT, X_BAND, airy, save
 CONFIG = examples_folder() / "own-calibration.yaml"
 QUICK = ("--set", "sweep.points=51", "--set", "simulation.time_scale=0")
 FULL = Path("/dev/full")
-needs_a_full_disk = pytest.mark.skipif(not FULL.exists(), reason="this system has no /dev/full")
+needs_a_full_disk = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 
 import labctl
 from tests.support import ROOT, X_BAND, airy, between_planes, first_pass, noisy, third_party
-from tests.survey import advised_keys, extracted, spoilt
+from tests.survey import advised_keys, extracted, spoilt, tally
 
 CASES = ROOT / "tests" / "cases"
 IN_GUIDE = {"fixture": "WR-90", "offsets": ["120 mm", "265 mm"]}
@@ -193,3 +193,10 @@ def test_conflicting_reflection_is_tried_as_a_longer_path():
     sweeps = [(spoilt(np.random.default_rng(0), X_BAND, s, "ripple", (0.005, 0.005)), {})]
     keys = advised_keys(extracted(X_BAND, sweeps, "dielectric", 2e-3, {}))
     assert_right(extracted(X_BAND, sweeps, "dielectric", 2e-3, keys), 2.1, 0.02)
+
+
+def test_circular_wave_that_ripple_hides_is_opaque():
+    """One circular wave is absorbed at the resonance, while TE and TM both still pass."""
+    found = tally("chiral", 14001, "ripple", is_named=True)
+    assert found.wrong == 0
+    assert found.valid > 0.8 * found.points

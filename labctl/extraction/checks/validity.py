@@ -58,10 +58,11 @@ def validity_flags(problem: Problem, solution: Solution, assessment: Assessment)
     # What a conflict adds to a transmission's deviation fades with it, and so is no floor.
     weights = assessment.weights.known.with_error("conflict", 0.0)
     floor = thresholds.MIN_TRANSMISSION_SNR * transmission_floor(problem, weights.total)
+    ripple = float(np.nanmedian(np.where(assessment.misfit, residual, 0)))
     # A parameter that nothing fixes drifts for ever, while the others have long settled.
     is_settled = solution.fit.converged | (ill_conditioned.any(axis=1) & ~assessment.misfit)
     return {
-        "opaque": _opaque_for(problem.model, solution.modes, floor),
+        "opaque": _opaque_for(problem.model, solution.modes, floor, ripple),
         "ambiguous": solution.ambiguous & is_apart,
         "ill_conditioned": ill_conditioned,
         "no_fit": ~is_settled
@@ -122,13 +123,15 @@ def _spikes(problem: Problem, values: Complex, assessment: Assessment) -> Mask:
     )
 
 
-def _opaque_for(model: Model, modes: list[Mode], floor: Real) -> Mask:
+def _opaque_for(model: Model, modes: list[Mode], floor: Real, ripple: float) -> Mask:
     """Return where a wave is lost in the noise, for the parameters that the others do not fix."""
     weakest = weakest_transmission(modes)
     whole = [x.observation.s[:, 2:, :2] for x in modes if x.observation.measured[2:, :2].all()]
     if model.is_rotary and model.is_reciprocal and whole:
         # One circular wave may be lost while TE and TM both pass. A ferrite's R still gives it.
-        weaker = np.linalg.svd(np.nan_to_num(whole), compute_uv=False)[..., -1]
+        stronger, weaker = np.moveaxis(np.linalg.svd(np.nan_to_num(whole), compute_uv=False), -1, 0)
+        # It is a small difference of large entries, so their ripple hides it as noise does.
+        weaker = weaker - thresholds.MIN_TRANSMISSION_SNR * ripple * stronger
         weakest = np.minimum(weakest, weaker.max(axis=0))
     opaque = _opaque(weakest, floor)
     lost = np.tile(opaque[:, None], len(model.parameters))
