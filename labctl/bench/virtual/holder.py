@@ -20,7 +20,7 @@ _TM_REVERSED = np.outer([1, -1, 1, -1], [1, -1, 1, -1])
 
 @dataclass(frozen=True)
 class Contents:
-    """These are the contents of the holder, in axes that turn and roll with it.
+    """The contents of the holder, in axes that turn and roll with it.
 
     The origin lies on the reference plane and on the turntable's axis, and z points away from the
     fixed horn while the turntable is at 0°.
