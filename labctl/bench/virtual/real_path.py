@@ -86,6 +86,7 @@ class RealPath:
             for each in (self._feeds, self._reflections)
         )
         identity = np.eye(len(back))
-        entering = scipy.linalg.sqrtm(identity - back @ back.conj()) @ feeds
+        # SciPy 1.14 returns extended precision, which NumPy cannot solve with.
+        entering = scipy.linalg.sqrtm(identity - back @ back.conj()).astype(complex) @ feeds
         returning = np.linalg.solve(identity - between @ back, between @ entering)
         return np.asarray(entering.T @ returning - feeds.T @ back.conj() @ feeds)
