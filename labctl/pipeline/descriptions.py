@@ -120,10 +120,6 @@ class _Stated:
         if not (singles or self.jumps):
             return
         better = list(self._better((each,) for each in self.jumps or singles))
-        for _, (change,), each in better[:]:
-            if change.value == "isotropic":
-                mu = float(np.median(each.estimate.values[:, 1].real))
-                better += self._better((x,) for x in oblique(self.dataset, self._data, mu))
         better.sort(key=lambda each: each[0])
         is_doubted = better or self._has_gain or self._has_failed or self.found.misfit > PRICE
         is_doubted = is_doubted or (self._is_unnamed and self.found.complexity > _ELABORATE)
@@ -155,7 +151,9 @@ class _Stated:
         if not (may_hide or excess > PRICE):
             return []
         parts = self.dataset, data, found.result
-        every = *conventions(*parts), *other_models(*parts)
+        every = [*conventions(*parts), *other_models(*parts)]
+        if self._ranking.model is DIELECTRIC and len(self.dataset.measurements) == 1:
+            every += oblique(self.dataset, data, self._ranking.apparent_mu())
         if self.is_lattice and not self.jumps:  # but no structure makes time run backward
             every = tuple(x for x in every if x.key == "time_convention")
         poses = {(abs(each.theta), each.surroundings) for each in data.observations}

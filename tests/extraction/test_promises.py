@@ -200,3 +200,8 @@ def test_circular_wave_that_ripple_hides_is_opaque():
     found = tally("chiral", 14001, "ripple", is_named=True)
     assert found.wrong == 0
     assert found.valid > 0.8 * found.points
+
+
+def test_unstated_angle_is_tried_for_a_thin_dielectric():
+    sweeps = [(noisy(airy(X_BAND, 1e-3, 6 - 0.02j, theta=45), 2e-4), {})]
+    assert advised_keys(extracted(X_BAND, sweeps, "dielectric", 1e-3, {})) == {"theta": 45}

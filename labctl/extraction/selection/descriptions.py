@@ -100,6 +100,14 @@ class Ranking:
                     tried.append(found)
         return min(tried, key=lambda each: each.score + price_of_slips(each), default=None)
 
+    def apparent_mu(self) -> float:
+        """Return the usual μ′ of a magnetic slab in the stated bench, or 1 if there is none."""
+        model = MODELS["isotropic"]
+        if not is_determined(model, poses_of(self.fitted.data)):
+            return 1.0
+        found = self._explained(model, self._held(self.fitted))
+        return float(np.median(found.estimate.values[:, 1].real)) if found else 1.0
+
     def _held(self, bench: Measurement) -> Measurement:
         """Return the bench with the axes and the waist as they were fitted."""
         held = (replace(x, prior=0.0) for x in self.fitted.unknowns if x.kind in (AXES, FOCUS))
