@@ -25,6 +25,7 @@ from labctl.errors import InputError
 from tests.benches import EPS, small_bench
 from tests.instruments.analyser_bench import HP8720, HP8753, PNA, SETTINGS, NumberedScene
 from tests.instruments.clock import PATIENCE_S, wait_until
+from tests.instruments.other_clients import client
 from tests.instruments.scripted import Scripted
 from tests.support import errors_in_sd
 
@@ -119,6 +120,7 @@ def test_an_adapter_that_cannot_serve_is_refused(tmp_path, keys, complaint):
 
 
 def test_pyvisa_pys_own_client_gets_through_the_simulator():
+    client("pyvisa_py.prologix")
     with SimulatedPrologix({"16": ANALYSERS[HP8753](NumberedScene(2))}) as adapter:
         _, host, port, _ = adapter.resource.split("::")
         manager = pyvisa.ResourceManager("@py")
