@@ -155,11 +155,11 @@ class _Stated:
         if self._ranking.model is DIELECTRIC and len(self.dataset.measurements) == 1:
             every += oblique(self.dataset, data, self._ranking.apparent_mu())
         if self.is_lattice and not self.jumps:  # but no structure makes time run backward
-            every = tuple(x for x in every if x.key == "time_convention")
+            every = [x for x in every if x.key == "time_convention"]
         poses = {(abs(each.theta), each.surroundings) for each in data.observations}
         if self._ranking.model.is_sheet and [around for _, around in poses] == [None]:
             # Another impedance around a bare sheet only scales its values, and so cannot show.
-            every = tuple(x for x in every if x.key not in ("reference_impedance", "fixture"))
+            every = [x for x in every if x.key not in ("reference_impedance", "fixture")]
         return [x for x in every if x.price < excess or (may_hide and (x.is_plain or x.is_rough))]
 
     @property
