@@ -40,6 +40,7 @@ from labctl.pipeline.key_changes import (
     changed,
     conventions,
     empty_lengths,
+    may_be_oblique,
     oblique,
     other_models,
     sign_jumps,
@@ -152,7 +153,7 @@ class _Stated:
             return []
         parts = self.dataset, data, found.result
         every = [*conventions(*parts), *other_models(*parts)]
-        if self._ranking.model is DIELECTRIC and len(self.dataset.measurements) == 1:
+        if self._ranking.model is DIELECTRIC and may_be_oblique(self.dataset, data):
             every += oblique(self.dataset, data, self._ranking.apparent_mu())
         if self.is_lattice and not self.jumps:  # but no structure makes time run backward
             every = [x for x in every if x.key == "time_convention"]

@@ -66,12 +66,16 @@ def conventions(dataset: Dataset, data: Observations, result: Result) -> list[Ch
     return [each for each in every if each.key not in stated]
 
 
-def oblique(dataset: Dataset, data: Observations, mu: float) -> Iterator[Change]:
-    """Yield the angle at which a TE wave makes a dielectric look like a slab with that μ."""
+def may_be_oblique(dataset: Dataset, data: Observations) -> bool:
+    """Return whether the data are one wave in free space, at an angle that nobody has stated."""
     first, *others = dataset.measurements
     is_open = data.is_free_space and not (others or "theta" in first.model_fields_set)
-    is_one_wave = not any(each.theta or each.measured[1::2].any() for each in data.observations)
-    if is_open and is_one_wave and np.cos(np.radians(_STEEPEST)) < mu < 1 - NEAR_VALUE:
+    return is_open and not any(x.theta or x.measured[1::2].any() for x in data.observations)
+
+
+def oblique(dataset: Dataset, data: Observations, mu: float) -> Iterator[Change]:
+    """Yield the angle at which a TE wave makes a dielectric look like a slab with that μ."""
+    if may_be_oblique(dataset, data) and np.cos(np.radians(_STEEPEST)) < mu < 1 - NEAR_VALUE:
         theta = float(np.degrees(np.arccos(mu)).round())
         looks_like = (
             f"a TE wave had met the sample at {theta:g}° (a sample that is only "

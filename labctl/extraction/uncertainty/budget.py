@@ -124,7 +124,9 @@ def assess(estimate: Estimate, outputs: Outputs | None = None) -> Assessment:
     residual = problem.measured - entries[problem.ties.entries].T
     cost = np.nan_to_num(np.sum(squared(residual) / sd**2, axis=1), nan=1e100)
     spare = spare_equations(problem.model, poses_of(problem.data))
-    weights, noise_source = _final_noise(problem, estimate.weights, values, entries, residual)
+    weights, noise_source = _final_noise(
+        problem, estimate.weights, values, entries, residual, spare
+    )
     weights = _with_standards_as_seen(problem, weights, values, entries)
     gradient = None if outputs is None else _gradient(outputs, values)
     sources = {"noise": weights.noise, **weights.errors}
@@ -206,13 +208,18 @@ def exceeds_chance(ratio: Real, freedom: int) -> Mask:
 
 
 def _final_noise(
-    problem: Problem, weights: Weights, values: Complex, entries: Complex, residual: Complex
+    problem: Problem,
+    weights: Weights,
+    values: Complex,
+    entries: Complex,
+    residual: Complex,
+    spare: int,
 ) -> tuple[Weights, str]:
     """Replace the first estimate of any noise that was not stated."""
     if not weights.estimated.any():
         return weights, "stated"
     frequency_hz, sd = problem.data.frequency_hz, weights.total
-    if spare_equations(problem.model, poses_of(problem.data)):
+    if spare:
         # Smooth errors may be far smaller than they are allowed to be, so they take no share of it.
         cost = np.nan_to_num(np.sum(squared(residual) / weights.noise**2, axis=1), nan=1e100)
         freedom = 2 * (sd.shape[1] - values.shape[1])
